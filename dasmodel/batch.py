@@ -1,0 +1,108 @@
+"""Many problems that share their hardware."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from dasmodel import validation
+from dasmodel.problem import Problem, System
+from dasmodel.validation import Complexes, InputError, Reals, frozen
+
+_ENTRIES_CHECKED_AT_ONCE = 1 << 20
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class ProblemBatch(System):
+    """Channels H of shape (case, receive, transmit), with `Problem`'s other arguments.
+
+    `min_rate` may be one value per case, and `distances` one row per case. H is copied unless it
+    is a read-only, C-ordered complex128 array, so freeze a very large one before passing it.
+    """
+
+    H: Complexes
+    antennas: tuple[int, ...]
+    min_rate: Reals
+    distances: Reals | None
+
+    def __init__(
+        self,
+        H: ArrayLike,
+        antennas: Iterable[int],
+        power_limits: ArrayLike,
+        *,
+        rf_chain_power: ArrayLike = 1.0,
+        static_power: ArrayLike = 1.0,
+        min_rate: ArrayLike = 0.0,
+        bandwidth: float = 1.0,
+        noise_power: float = 1.0,
+        distances: ArrayLike | None = None,
+    ) -> None:
+        stack = validation.numbers("H", H)
+        if stack.ndim != 3:
+            raise InputError(f"H has shape {stack.shape}: give the axes (case, receive, transmit)")
+        counts = validation.antenna_counts(antennas, *stack.shape[1:])
+        super().__init__(counts, power_limits, rf_chain_power, static_power, bandwidth, noise_power)
+        cases = len(stack)
+        vars(self).update(
+            min_rate=validation.one_each("min_rate", min_rate, cases, "case"),
+            distances=None if distances is None else _distances(distances, cases, len(counts)),
+            H=frozen(np.array(stack, np.complex128, order="C", copy=_can_change(stack) or None)),
+        )
+        self._check_cases()
+
+    def _check_cases(self) -> None:
+        step = max(1, _ENTRIES_CHECKED_AT_ONCE // (self.H.shape[1] * self.H.shape[2]))
+        for start in range(0, len(self), step):
+            with np.errstate(invalid="ignore"):
+                snr = self._snr(self.H[start : start + step])
+            worst = int(np.argmax(snr))  # NaN counts as the largest
+            validation.require_finite(f"case {start + worst}: H", self.H[start + worst])
+            validation.require_sane_snr(f"case {start + worst}: H", snr[worst])
+
+    def __len__(self) -> int:
+        return len(self.H)
+
+    def __getitem__(self, case: int) -> Problem:
+        case = operator.index(case)
+        return Problem.from_matrix(
+            self.H[case],
+            self.antennas,
+            self.power_limits,
+            rf_chain_power=self.rf_chain_power,
+            static_power=self.static_power,
+            min_rate=self.min_rate[case],
+            bandwidth=self.bandwidth,
+            noise_power=self.noise_power,
+            distances=None if self.distances is None else self.distances[case],
+        )
+
+    def __iter__(self) -> Iterator[Problem]:
+        return (self[case] for case in range(len(self)))
+
+    def __repr__(self) -> str:
+        return f"ProblemBatch(<H of shape {self.H.shape}, RAUs of {self.antennas}>)"
+
+
+def _can_change(array: NDArray[Any]) -> bool:
+    """Whether anyone can write to this array's memory, through it or through what it views."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray):
+        if owner.flags.writeable:
+            return True
+        owner = owner.base
+    return owner is not None
+
+
+def _distances(distances: ArrayLike, cases: int, raus: int) -> Reals:
+    array = validation.amounts("distances", distances)
+    if array.shape not in ((), (raus,), (cases, raus)):
+        raise InputError(
+            f"distances has shape {array.shape}: give one per RAU ({raus}), or one row per case"
+        )
+    return np.broadcast_to(array, (cases, raus))

@@ -1,0 +1,126 @@
+"""Seeded drops of a user in the paper's cell."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dasmodel import validation
+from dasmodel.batch import ProblemBatch
+from dasmodel.problem import Problem
+from dasmodel.validation import Complexes, Reals, frozen
+
+_RAUS_FOR_ONE_AT_THE_CENTRE = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Cell:
+    """The paper's geometry and Table I, in W, Hz and m unless a name says otherwise.
+
+    A drop depends on (seed, index) alone, and its user stands in the same place whatever the
+    number of RAUs. Channels are raw gains; the problem carries the noise power.
+    """
+
+    raus: int = 4
+    antennas: int = 4
+    receive_antennas: int = 4
+    radius: float = 1000.0
+    bandwidth: float = 20e6
+    noise_dbm_per_hz: float = -174.0
+    power_limit: float = 10.0
+    rf_chain_power: float = 1.0
+    static_power: float = 1.0
+    path_loss_db_at_1m: float = 38.46
+    path_loss_db_per_decade: float = 35.0
+    shadowing_db: float = 8.0
+    min_distance: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("raus", "antennas", "receive_antennas"):
+            validation.whole_number(name, getattr(self, name))
+        validation.require_size(self.raus, self.raus * self.antennas, self.receive_antennas)
+        for name in ("radius", "bandwidth", "min_distance"):
+            validation.amount(name, getattr(self, name), positive=True)
+        for name in ("power_limit", "rf_chain_power", "static_power", "shadowing_db"):
+            validation.amount(name, getattr(self, name))
+        for name in ("noise_dbm_per_hz", "path_loss_db_at_1m", "path_loss_db_per_decade"):
+            level = validation.numbers(name, getattr(self, name), "iuf")
+            if level.ndim or not abs(level) <= 500:
+                raise validation.InputError(f"{name} is {level}: give one value from -500 to 500")
+
+    @property
+    def noise_power(self) -> float:
+        return 10 ** ((self.noise_dbm_per_hz - 30) / 10) * self.bandwidth
+
+    def rau_positions(self) -> Reals:
+        """(x, y) of each RAU: a ring, with the first RAU at the centre from six RAUs on."""
+        half_sector = math.pi / self.raus
+        ring = 2 * self.radius * math.sin(half_sector) / (3 * half_sector)
+        central = int(self.raus >= _RAUS_FOR_ONE_AT_THE_CENTRE)
+        angles = np.linspace(0, 2 * math.pi, self.raus - central, endpoint=False)
+        on_ring = ring * np.column_stack([np.cos(angles), np.sin(angles)])
+        return np.vstack([np.zeros((central, 2)), on_ring])
+
+    def user_position(self, seed: int = 0, index: int = 0) -> Reals:
+        return self._place_user(seed, index)[0]
+
+    def drop(self, seed: int = 0, index: int = 0, *, min_rate: float = 0.0) -> Problem:
+        return self.drops(1, seed, first=index, min_rate=min_rate)[0]
+
+    def drops(
+        self, count: int, seed: int = 0, *, first: int = 0, min_rate: Any = 0.0
+    ) -> ProblemBatch:
+        """The drops with indices first, first + 1, ... as a batch."""
+        count = validation.whole_number("count", count, least=0)
+        first = validation.whole_number("index", first, least=0)
+        sites = self.rau_positions()
+        H = np.empty((count, self.receive_antennas, self.raus * self.antennas), np.complex128)
+        distances = np.empty((count, self.raus))
+        for k in range(count):
+            H[k], distances[k] = self._channel(seed, first + k, sites, self.antennas)
+        return ProblemBatch(
+            frozen(H),
+            (self.antennas,) * self.raus,
+            self.power_limit,
+            static_power=self.static_power,
+            distances=distances,
+            **self._shared_arguments(min_rate),
+        )
+
+    def centralised_drop(self, seed: int = 0, index: int = 0, *, min_rate: float = 0.0) -> Problem:
+        """The same user served from the centre, by one site with all the antennas and power."""
+        H, distances = self._channel(seed, index, np.zeros((1, 2)), self.raus * self.antennas)
+        return Problem(
+            [H],
+            self.raus * self.power_limit,
+            static_power=self.raus * self.static_power,
+            distances=distances,
+            **self._shared_arguments(min_rate),
+        )
+
+    def _shared_arguments(self, min_rate: Any) -> dict[str, Any]:
+        return {
+            "rf_chain_power": self.rf_chain_power,
+            "min_rate": min_rate,
+            "bandwidth": self.bandwidth,
+            "noise_power": self.noise_power,
+        }
+
+    def _place_user(self, seed: int, index: int) -> tuple[Reals, np.random.Generator]:
+        rng = np.random.default_rng(
+            [validation.whole_number("seed", seed, 0), validation.whole_number("index", index, 0)]
+        )
+        radius, angle = self.radius * math.sqrt(rng.random()), 2 * math.pi * rng.random()
+        return radius * np.array([math.cos(angle), math.sin(angle)]), rng
+
+    def _channel(
+        self, seed: int, index: int, sites: Reals, antennas: int
+    ) -> tuple[Complexes, Reals]:
+        user, rng = self._place_user(seed, index)
+        distances = np.maximum(np.hypot(*(sites - user).T), self.min_distance)
+        loss_db = self.path_loss_db_at_1m + self.path_loss_db_per_decade * np.log10(distances)
+        loss_db += self.shadowing_db * rng.standard_normal(len(sites))
+        parts = rng.standard_normal((len(sites) * antennas, self.receive_antennas, 2))
+        fading = parts.view(np.complex128)[..., 0].T / math.sqrt(2)
+        return fading * np.repeat(10 ** (-loss_db / 20), antennas), distances

@@ -1,0 +1,144 @@
+"""Checks on what users pass in, and the sizes beyond which we refuse."""
+
+import operator
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Reals = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+
+MAX_RAUS = 1024
+MAX_TRANSMIT_ANTENNAS = 8192
+MAX_RECEIVE_ANTENNAS = 256
+#: Above this SNR at full power, the rounding in a channel's entries would carry a stream.
+MAX_SNR_DB = 200.0
+#: Powers, bandwidths and rates are 0 or within this factor of 1, so that their products are finite.
+MAX_MAGNITUDE = 1e60
+
+
+class InputError(ValueError):
+    """Bad input. The message names the field, the value and the remedy."""
+
+
+def frozen(array: NDArray[Any]) -> NDArray[Any]:
+    array.flags.writeable = False
+    return array
+
+
+def numbers(field: str, value: Any, kinds: str = "iufc") -> NDArray[Any]:
+    """`value` as an array whose dtype is of one of NumPy's `kinds`, without a copy if possible."""
+    try:
+        array = np.asarray(value)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{field} is not a regular array: give rows of equal length") from error
+    if array.dtype.kind not in kinds:
+        wanted = "numbers" if "c" in kinds else "real numbers"
+        shown = repr(value) if array.ndim == 0 else f"an array of {array.dtype}"
+        raise InputError(f"{field} is {shown:.60}: give {wanted}")
+    return array
+
+
+def entry_name(field: str, index: Iterable[int]) -> str:
+    inside = ", ".join(str(int(i)) for i in index)
+    return f"{field}[{inside}]" if inside else field
+
+
+def require_finite(field: str, array: NDArray[Any]) -> None:
+    if not np.isfinite(array).all():
+        index = tuple(np.argwhere(~np.isfinite(array))[0])
+        raise InputError(f"{entry_name(field, index)} is {array[index]}: give a finite number")
+
+
+def amounts(field: str, value: ArrayLike, *, positive: bool = False) -> Reals:
+    """A fresh array of physical amounts: finite, not negative, and of sane magnitude."""
+    array = numbers(field, value, "iuf").astype(np.float64, order="C")
+    good = (array >= 1 / MAX_MAGNITUDE) & (array <= MAX_MAGNITUDE)
+    if not positive:
+        good |= array == 0
+    if not good.all():
+        require_finite(field, array)
+        index = tuple(np.argwhere(~good)[0])
+        if array[index] > 0:
+            remedy = f"give a value between {1 / MAX_MAGNITUDE:g} and {MAX_MAGNITUDE:g}"
+        else:
+            remedy = f"give a value {'above 0' if positive else 'of 0 or more'}, not in decibels"
+        raise InputError(f"{entry_name(field, index)} is {array[index]:g}: {remedy}")
+    return array
+
+
+def amount(field: str, value: Any, *, positive: bool = False) -> float:
+    array = amounts(field, value, positive=positive)
+    if array.ndim:
+        raise InputError(f"{field} has shape {array.shape}: give one number")
+    return float(array)
+
+
+def one_each(field: str, value: ArrayLike, count: int, each: str = "RAU") -> Reals:
+    """A scalar, or one amount for each of `count` things, as a read-only vector."""
+    array = amounts(field, value)
+    if array.ndim == 0:
+        return frozen(np.full(count, array))
+    if array.shape != (count,):
+        raise InputError(
+            f"{field} has shape {array.shape}: give one number, or one per {each} ({count})"
+        )
+    return frozen(array)
+
+
+def whole_number(field: str, value: Any, least: int = 1) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = least - 1
+    if number < least or isinstance(value, bool):
+        raise InputError(f"{field} is {value!r}: give a whole number of {least} or more")
+    return number
+
+
+def choice(field: str, value: Any, options: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{field} is {value!r}: choose one of {', '.join(options)}")
+    return value
+
+
+def relative_tolerance(value: Any) -> float:
+    if not isinstance(value, float | np.floating) or not 0 < value < 1:
+        raise InputError(f"tolerance is {value!r}: give a relative gap above 0 and below 1")
+    return float(value)
+
+
+def require_size(raus: int, transmit: int, receive: int) -> None:
+    for what, count, most in (
+        ("RAUs", raus, MAX_RAUS),
+        ("transmit antennas", transmit, MAX_TRANSMIT_ANTENNAS),
+        ("receive antennas", receive, MAX_RECEIVE_ANTENNAS),
+    ):
+        if not 1 <= count <= most:
+            raise InputError(
+                f"channels have {count:,} {what}: give 1 to {most:,}, and check the order of axes"
+            )
+
+
+def antenna_counts(antennas: Any, receive: int, transmit: int) -> tuple[int, ...]:
+    """How a channel matrix's columns split into RAUs."""
+    if not np.iterable(antennas):
+        raise InputError(f"antennas is {antennas!r}: give one count per RAU, such as (4, 4, 2)")
+    counts = tuple(whole_number(f"antennas[{i}]", count) for i, count in enumerate(antennas))
+    require_size(len(counts), transmit, receive)
+    if sum(counts) != transmit:
+        raise InputError(
+            f"antennas add up to {sum(counts)} but the channel has {transmit} transmit antennas "
+            "(columns): give counts that add up to that, or check the order of axes"
+        )
+    return counts
+
+
+def require_sane_snr(field: str, snr: float) -> None:
+    if not snr <= 10 ** (MAX_SNR_DB / 10):
+        raise InputError(
+            f"{field} gives an SNR of {10 * np.log10(snr):.0f} dB at full power, above the limit "
+            f"of {MAX_SNR_DB:.0f} dB: check the units of noise_power and power_limits"
+        )
