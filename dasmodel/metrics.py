@@ -64,3 +64,32 @@ def factor(covariance: Complexes) -> Complexes:
     """F, strongest column first, with F F^H the nearest positive semidefinite matrix."""
     values, vectors = np.linalg.eigh((covariance + covariance.conj().T) / 2)
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+
+
+def scale_raus(problem: Problem, precoder: Complexes, powers: Reals) -> Complexes:
+    """The same beams, with each RAU that transmits at all set to the given power."""
+    now = rau_powers(problem, precoder)
+    scales = np.divide(powers, now, out=np.zeros_like(now), where=now > 0)
+    return precoder * np.repeat(np.sqrt(scales), problem.antennas)[:, None]
+
+
+def within_limits(problem: Problem, precoder: Complexes, boost: float = 1.0) -> Complexes:
+    """The same beams with `boost` times the power, and no RAU above its limit."""
+    wanted = np.minimum(boost * rau_powers(problem, precoder), problem.power_limits)
+    return scale_raus(problem, precoder, wanted)
+
+
+def reach_floor(problem: Problem, precoder: Complexes) -> Complexes:
+    """Cut a precoder back to the limits, then raise the RAUs with room until it meets the floor.
+
+    Meant for a point that misses by a solver's tolerance. If no boost helps, none is applied.
+    """
+    capped = within_limits(problem, precoder)
+    if rate(problem, capped) >= problem.min_rate:
+        return capped
+    low, high = -52.0, 4.0  # log2(boost − 1)
+    for _ in range(16):
+        middle = (low + high) / 2
+        enough = rate(problem, within_limits(problem, capped, 1 + 2**middle)) >= problem.min_rate
+        low, high = (low, middle) if enough else (middle, high)
+    return within_limits(problem, capped, 1 + 2**high) if high < 4 else capped

@@ -1,0 +1,113 @@
+"""From a problem to a certified Solution, through one conic program where that suffices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dasmodel import Problem, Solution, Status, metrics, validation
+from dasmodel.certificate import certify
+from dasmodel.problem import require_solvable
+from dasmodel.tolerances import REFERENCE_GAP
+from dasmodel.validation import Reals
+from reference import backends, scaling
+from reference.formulations import FORMULATIONS
+
+_SETTLED = (Status.OPTIMAL, Status.INFEASIBLE)
+#: In a second attempt no RAU's power scale is below this share of the largest.
+_LEAST_SCALE = 1e-3
+
+
+def solve(
+    problem: Problem,
+    objective: str = "efficiency",
+    solver: str = "clarabel",
+    *,
+    tolerance: float = REFERENCE_GAP,
+) -> Solution:
+    """Solve a problem with all its RAUs on, through CVXPY and "clarabel" or "scs".
+
+    The status comes from the duality gap of the returned point and multipliers, against
+    `tolerance`, and not from the backend. A backend's error gives the status `failed`.
+    """
+    require_solvable(problem, objective)
+    backends.require_fits(problem, validation.choice("solver", solver, backends.BACKENDS))
+    tolerance = validation.relative_tolerance(tolerance)
+    precision = min(backends.BACKENDS[solver].precision, tolerance / 100)
+
+    def best_effort(posed: str) -> Solution:
+        first = attempt(problem, objective, solver, tolerance, precision, posed=posed)
+        if first.gap <= tolerance:
+            return first
+        # Scale by the powers that came out, or by a tenth of the guess if nothing did.
+        scales = np.maximum(first.rau_powers, _LEAST_SCALE * first.rau_powers.max())
+        if not scales.all():
+            scales = problem.power_limits / 10
+        second = attempt(problem, objective, solver, tolerance, precision, posed, scales)
+        return min(first, second, key=lambda s: (s.status not in _SETTLED, s.gap))
+
+    even = metrics.scale_raus(problem, np.eye(problem.H.shape[1]) + 0j, problem.power_limits)
+    if objective != "rate" and problem.min_rate > metrics.rate(problem, even):
+        # A floor just out of reach makes the backends fail rather than say so. P1 is always feasible.
+        most = best_effort("rate")
+        if most.status == Status.INFEASIBLE:
+            return most
+    return best_effort(objective)
+
+
+def attempt(
+    problem: Problem,
+    objective: str,
+    solver: str,
+    tolerance: float,
+    precision: float,
+    posed: str | None = None,
+    scales: Reals | None = None,
+) -> Solution:
+    """Solve the program for `posed` once, and judge its point as an answer to `objective`."""
+    posed = posed or objective
+    usable = metrics.usable_raus(problem)
+    precoder = np.zeros((problem.H.shape[1], min(problem.H.shape)), np.complex128)
+    prices = np.zeros(problem.raus)
+    regime = {"efficiency": "P2", "rate": "P1", "power": "P3"}[posed]
+    if not usable.any() or (posed == "power" and problem.min_rate == 0):
+        prices += np.linalg.norm(metrics.unit_noise_channel(problem)) ** 2
+        return certify(problem, objective, precoder, prices, tolerance, regime=regime)
+
+    # The other RAUs still draw their circuit power.
+    idle_power = problem.circuit_powers[~usable].sum() / usable.sum()
+    live = replace(problem, static_power=problem.static_power + idle_power)
+    live = live.subset(np.flatnonzero(usable))
+    if scales is None:
+        scaled = scaling.scale(live, scaling.expected_powers(live, posed))
+    else:
+        scaled = scaling.scale(live, np.minimum(scales[usable], live.power_limits))
+    formulation = FORMULATIONS[posed](scaled)
+    details = backends.run(formulation.program, solver, precision)
+
+    otherwise = Status.FAILED
+    if formulation.program.solution and formulation.program.solution.primal_vars:
+        with np.errstate(all="ignore"):
+            X, found, regime = formulation.read()
+        if np.isfinite(X).all() and np.isfinite(found).all():
+            F = scaled.precoder(X)
+            precoder[np.repeat(usable, problem.antennas), : F.shape[1]] = F
+            repair = metrics.within_limits if posed == "rate" else metrics.reach_floor
+            precoder, prices[usable] = repair(problem, precoder), found
+            limited = details["backend_status"] == "user_limit"
+            otherwise = Status.ITERATION_LIMIT if limited else Status.INACCURATE
+    solution = certify(
+        problem,
+        objective,
+        precoder,
+        prices,
+        tolerance,
+        regime=regime,
+        iterations=details.get("iterations", 0),
+        otherwise=otherwise,
+        details=details,
+    )
+    if posed == objective or solution.status == Status.INFEASIBLE:
+        return solution
+    return replace(
+        solution, gap=certify(problem, posed, precoder, prices, tolerance, regime=regime).gap
+    )
