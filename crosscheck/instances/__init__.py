@@ -1,0 +1,1 @@
+"""Test instances: their families, and how a failing one is made smaller."""

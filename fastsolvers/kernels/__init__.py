@@ -1,0 +1,1 @@
+"""Private Numba kernels. They take arrays only, and work in nats with unit noise."""

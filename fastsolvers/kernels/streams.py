@@ -1,0 +1,94 @@
+"""The eigenvalues of S = Σ G_i / c_i, by one-sided Jacobi rotations of Y = V^H H.
+
+Y stays rotated between calls, so each Newton step starts from the last one's eigenvectors. G_i is
+never formed, which would square the condition number: RAUs 140 dB apart keep their digits.
+"""
+
+import math
+
+from fastsolvers.kernels.compilation import kernel
+from fastsolvers.kernels.lanes import WIDTH, load, spread, store, total
+from fastsolvers.kernels.workspace import IMAGINARY, REAL, Array, Workspace
+
+#: Rows count as orthogonal below this squared cosine.
+_ORTHOGONAL = 1e-30
+#: A row this much weaker than another, in energy, is rounding left by a rank deficiency.
+_NEGLIGIBLE = 1e-31
+_MAX_SWEEPS = 40
+
+
+@kernel
+def row_product(Y: Array, m: int, n: int, start: int, stop: int) -> complex:
+    """Σ Y[m, j] conj Y[n, j] over one RAU's columns."""
+    real = imaginary = spread(0.0)
+    for j in range(start, stop, WIDTH):
+        a, b = load(Y, (REAL, m, j)), load(Y, (IMAGINARY, m, j))
+        c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
+        real += a * c + b * d
+        imaginary += b * c - a * d
+    return complex(total(real), total(imaginary))
+
+
+@kernel
+def _orthogonalise(Y: Array, weight: Array, columns: int, m: int, n: int) -> tuple[float, float]:
+    """Rotate two rows until orthogonal. Returns their former cos² and the rotation's tan²."""
+    alphas = betas = reals = imaginaries = spread(0.0)
+    for j in range(0, columns, WIDTH):
+        w = load(weight, (j,))
+        a, b = load(Y, (REAL, m, j)), load(Y, (IMAGINARY, m, j))
+        c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
+        alphas += w * (a * a + b * b)
+        betas += w * (c * c + d * d)
+        reals += w * (a * c + b * d)
+        imaginaries += w * (b * c - a * d)
+    alpha, beta, x, y = total(alphas), total(betas), total(reals), total(imaginaries)
+    overlap = x * x + y * y
+    if overlap <= _ORTHOGONAL * alpha * beta or min(alpha, beta) <= _NEGLIGIBLE * max(alpha, beta):
+        return 0.0, 0.0
+    half = (alpha - beta) / 2
+    radius = math.sqrt(half * half + overlap)
+    wide = abs(half) + radius
+    norm = 1 / math.sqrt(2 * radius * wide)
+    signed = math.copysign(norm, half)
+    cosine, u, v = spread(wide * norm), spread(x * signed), spread(y * signed)
+    for j in range(0, columns, WIDTH):
+        a, b = load(Y, (REAL, m, j)), load(Y, (IMAGINARY, m, j))
+        c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
+        store(Y, (REAL, m, j), cosine * a + u * c - v * d)
+        store(Y, (IMAGINARY, m, j), cosine * b + u * d + v * c)
+        store(Y, (REAL, n, j), cosine * c - u * a - v * b)
+        store(Y, (IMAGINARY, n, j), cosine * d - u * b + v * a)
+    return overlap / (alpha * beta), overlap * norm * norm
+
+
+@kernel
+def find_streams(work: Workspace) -> None:
+    """Diagonalise S for the RAUs' weights, and list the streams from the strongest down."""
+    Y, state, stream = work.Y, work.state[0], work.stream
+    rows, columns = len(stream), work.rau[state.raus - 1].stop
+    for i in range(state.raus):
+        rau = work.rau[i]
+        for j in range(rau.start, rau.stop, WIDTH):
+            store(work.weight, (j,), spread(rau.weight))
+    for _ in range(_MAX_SWEEPS):
+        overlap = turn = 0.0
+        for distance in range(rows - 1, 0, -1):
+            for m in range(rows - distance):
+                cosine, sine = _orthogonalise(Y, work.weight, columns, m, m + distance)
+                overlap, turn = max(overlap, cosine), max(turn, sine)
+                state.flops += (20 * state.antennas + 8) + (20 * state.antennas + 17) * (sine > 0)
+        # What a sweep leaves is the overlap that it met, mixed back in by its later rotations.
+        if overlap * max(turn, overlap) <= _ORTHOGONAL:
+            break
+    for row in range(rows):
+        gain = 0.0
+        for i in range(state.raus):
+            rau = work.rau[i]
+            work.energy[i, row] = row_product(Y, row, row, rau.start, rau.stop).real
+            gain += work.energy[i, row] * rau.weight
+        m = row
+        while m > 0 and stream[m - 1].gain < gain:
+            stream[m].gain, stream[m].row = stream[m - 1].gain, stream[m - 1].row
+            m -= 1
+        stream[m].gain, stream[m].row = gain, row
+    state.flops += rows * (4 * state.antennas + 2 * state.raus)

@@ -1,0 +1,116 @@
+"""The Python side of the compiled solver: units in, arrays out."""
+
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from dasmodel import InputError, Problem, ProblemBatch, Solution, SolutionBatch, Status, validation
+from dasmodel.problem import OBJECTIVES, System, require_circuit_power
+from dasmodel.tolerances import NEWTON_GAP
+from dasmodel.validation import Complexes, Reals
+from fastsolvers.kernels.cases import FIGURES, solve_cases
+
+_STATUSES = tuple(Status)
+_REGIMES = ("", "P1", "P2", "P3")
+#: Small enough to balance the threads and answer Ctrl-C, large enough to hide the call.
+_ENTRIES_PER_TASK = 1 << 16
+
+Outputs = tuple[Complexes, Reals, Reals, Reals]
+
+
+def _outputs(cases: int, receive: int, transmit: int, raus: int) -> Outputs:
+    return (
+        np.empty((cases, transmit, min(receive, transmit)), np.complex128),
+        np.empty((cases, raus)),
+        np.empty((cases, raus)),
+        np.empty((cases, len(FIGURES))),
+    )
+
+
+def hardware(system: System) -> tuple[float, np.ndarray, Reals, Reals]:
+    """The arguments that follow H in every kernel's entry point."""
+    amplitude = 1 / math.sqrt(system.noise_power)
+    return amplitude, system.offsets, system.power_limits, system.circuit_powers
+
+
+def solve(problem: Problem, objective: str, tolerance: float) -> Solution:
+    receive, transmit = problem.H.shape
+    precoders, powers, prices, figures = outputs = _outputs(1, receive, transmit, problem.raus)
+    bits_per_nat = problem.bits_per_nat
+    floors = np.array([problem.min_rate / bits_per_nat])
+    code = OBJECTIVES.index(objective)
+    solve_cases(problem.H[None], *hardware(problem), floors, code, tolerance, *outputs)
+    status, regime, iterations, evaluations, flops, nats, power, gap = figures[0].tolist()
+    rate, consumed = nats * bits_per_nat, power + sum(problem.circuit_powers.tolist())
+    return Solution(
+        status=_STATUSES[int(status)],
+        active=tuple(range(problem.raus)),
+        precoder=precoders[0],
+        rate=rate,
+        transmit_power=power,
+        rau_powers=powers[0],
+        efficiency=rate / consumed if consumed else 0.0,
+        prices=prices[0],
+        gap=gap,
+        iterations=int(iterations),
+        regime=_REGIMES[int(regime)],
+        details={"evaluations": int(evaluations), "flops": int(flops)},
+    )
+
+
+def solve_batch(
+    batch: ProblemBatch,
+    objective: str = "efficiency",
+    threads: int | None = None,
+    *,
+    tolerance: float = NEWTON_GAP,
+) -> SolutionBatch:
+    """Solve every case by `newton`, with all RAUs on.
+
+    `threads` defaults to the cores that this process may use. The results do not depend on it.
+    """
+    if not isinstance(batch, ProblemBatch):
+        raise InputError(f"batch is a {type(batch).__name__}: give a dasmodel.ProblemBatch")
+    code = OBJECTIVES.index(validation.choice("objective", objective, OBJECTIVES))
+    tolerance = validation.relative_tolerance(tolerance)
+    threads = usable_cores() if threads is None else validation.whole_number("threads", threads)
+    if objective == "efficiency" and not batch.min_rate.all():
+        require_circuit_power(batch)
+
+    cases, receive, transmit = batch.H.shape
+    precoders, powers, prices, figures = outputs = _outputs(cases, receive, transmit, batch.raus)
+    floors = batch.min_rate / batch.bits_per_nat
+    size = max(1, min(_ENTRIES_PER_TASK // (receive * transmit), math.ceil(cases / threads)))
+
+    def solve_from(start: int) -> None:
+        part = slice(start, start + size)
+        results = (array[part] for array in outputs)
+        solve_cases(batch.H[part], *hardware(batch), floors[part], code, tolerance, *results)
+
+    with ThreadPoolExecutor(threads) as pool:
+        list((map if threads == 1 else pool.map)(solve_from, range(0, cases, size)))
+
+    column = dict(zip(FIGURES, figures.T, strict=True))
+    rate = column["rate"] * batch.bits_per_nat
+    consumed = column["power"] + sum(batch.circuit_powers.tolist())
+    return SolutionBatch(
+        status=np.array(_STATUSES, dtype=object)[column["status"].astype(np.intp)],
+        active=np.broadcast_to(np.arange(batch.raus), powers.shape),
+        precoder=precoders,
+        rate=rate,
+        transmit_power=column["power"].copy(),
+        rau_powers=powers,
+        efficiency=np.divide(rate, consumed, out=np.zeros(cases), where=consumed > 0),
+        prices=prices,
+        gap=column["gap"].copy(),
+        iterations=column["iterations"].astype(np.int64),
+        regime=np.array(_REGIMES)[column["regime"].astype(np.intp)],
+    )
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

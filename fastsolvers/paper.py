@@ -1,0 +1,176 @@
+"""The paper's Algorithms 1, 2 and 3 and its bisection, in plain NumPy and in the paper's units.
+
+Rates are in bit/s/Hz and prices in bit/s/Hz per W. The price of RAU i is b_i = floor + λ_i, the
+diagonal of the paper's B, and the floor is 0 in P1, η in P2 and μ in P3. "Until convergence"
+means until the duality gap is within the tolerance.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from dasmodel import Problem, Solution, Status, bound, metrics
+from dasmodel.certificate import certify
+from dasmodel.solution import Step
+from dasmodel.validation import Complexes, Reals
+from fastsolvers.lagrangian import LN2, Lagrangian, Response
+from fastsolvers.steps import PublishedStep, ScaleFreeStep
+
+STEP_RULES = {"subgradient": ScaleFreeStep, "subgradient-published": PublishedStep}
+
+MAX_SUBGRADIENT_STEPS = 500
+MAX_DINKELBACH_STEPS = 30
+MAX_BISECTION_STEPS = 100
+#: The outer loops give up after this many runs of Algorithm 2 have hit their limit.
+MAX_UNFINISHED_RUNS = 8
+
+
+class Point(NamedTuple):
+    """The best precoder within the limits and the best prices of one run of Algorithm 2."""
+
+    precoder: Complexes
+    rate: float
+    power: float
+    prices: Reals
+    floor: float
+
+
+def solve(problem: Problem, objective: str, method: str, tolerance: float, trace: bool) -> Solution:
+    run = Run(problem, method, tolerance, trace)
+    point, regime = run.algorithm_1(objective)
+    return certify(
+        problem,
+        objective,
+        point.precoder,
+        point.prices * LN2,
+        tolerance,
+        regime=regime,
+        iterations=run.counts["subgradient"],
+        otherwise=Status.ITERATION_LIMIT,
+        trace=tuple(run.steps),
+        details={**run.counts, **run.lagrangian.counts},
+    )
+
+
+class Run:
+    """One solve: the algorithms, with their counts and their trace."""
+
+    def __init__(self, problem: Problem, method: str, tolerance: float, trace: bool) -> None:
+        self.problem, self.tolerance, self.tracing = problem, tolerance, trace
+        self.lagrangian = Lagrangian(problem)
+        self.rule = STEP_RULES[method](self.lagrangian)
+        self.circuit_power = float(problem.circuit_powers.sum())
+        self.steps: list[Step] = []
+        self.counts = Counter({"subgradient": 0, "runs": 0, "dinkelbach": 0, "bisection": 0})
+
+    def algorithm_1(self, objective: str) -> tuple[Point, str]:
+        """P1 decides feasibility, P2 ignores the floor, and P3 is needed if P2 misses it."""
+        if objective == "rate":
+            return self.algorithm_2("P1", 0.0, lambda point: self.tolerance * point.rate), "P1"
+        most = self.algorithm_2("P1", 0.0, self._slack_that_decides_feasibility)
+        if not self._meets_floor(most):
+            return most, "P1"
+        if objective == "power" or self.circuit_power == 0:
+            # Lemma 3 needs a floor above P2's rate. No stream is on above the largest gain.
+            return self.bisection(objective, most, self.lagrangian.silencing_price()), "P3"
+        efficient = self.algorithm_3(most)
+        if self._meets_floor(efficient):
+            return efficient, "P2"
+        return self.bisection(objective, most, self._efficiency(efficient)), "P3"
+
+    def algorithm_2(
+        self, regime: str, floor: float, slack: Callable[[Point], float], near: Point | None = None
+    ) -> Point:
+        """Maximise rate − floor × power within the limits, to a duality gap of `slack`."""
+        self.counts["runs"] += 1
+        surcharged = None if near is None else np.where(near.prices > near.floor, near.prices, 0)
+        response = lowest = self.rule.start(floor, surcharged)
+        best = self._feasible_point(response, floor)
+        for k in range(1, MAX_SUBGRADIENT_STEPS + 1):
+            gap = lowest.dual_value - (best.rate - floor * best.power)
+            self._record("subgradient", regime, best, gap / best.rate if best.rate else 0.0)
+            if gap <= max(slack(best), 4 * np.finfo(float).eps * best.rate):
+                break
+            if (following := self.rule.step(response, floor, k)) is None:
+                break
+            response, point = following, self._feasible_point(following, floor)
+            lowest = min(lowest, response, key=lambda r: r.dual_value)
+            best = max(best, point, key=lambda p: p.rate - floor * p.power)
+        else:
+            self.counts["unfinished"] += 1
+        return best._replace(prices=lowest.prices)
+
+    def algorithm_3(self, start: Point) -> Point:
+        """Dinkelbach's method for P2. Any feasible point's efficiency is a valid first η."""
+        best = point = start
+        for _ in range(MAX_DINKELBACH_STEPS):
+            eta = self._efficiency(best)
+            point = self.algorithm_2("P2", eta, lambda p: self.tolerance * p.rate / 4, point)
+            best = max(best, point, key=self._efficiency)
+            best = best._replace(prices=point.prices, floor=eta)
+            # G(η) bounds rate − η × consumed power, so the optimum is below η + G(η) / P_C.
+            excess = self.lagrangian.respond(point.prices, eta).dual_value / self.circuit_power
+            gap = bound.relative_gap(self._efficiency(best), max(eta, excess), "efficiency")
+            self._record("dinkelbach", "P2", best, gap)
+            if gap <= self.tolerance or self._efficiency(best) <= eta or self._exhausted():
+                break
+        return best
+
+    def bisection(self, objective: str, feasible: Point, high: float) -> Point:
+        """Find the μ below `high` at which the rate equals the floor (P3)."""
+        if self.problem.min_rate == 0:
+            return self.algorithm_2("P3", high, lambda p: 0.0)
+        best, point, low, least_power = feasible, feasible, 0.0, 0.0
+        for _ in range(MAX_BISECTION_STEPS):
+            mu = (low + high) / 2
+            point = self.algorithm_2(
+                "P3", mu, lambda p: self.tolerance * p.floor * p.power / 4, point
+            )
+            if self._meets_floor(point):
+                low = mu
+                best = min(best, point._replace(prices=best.prices), key=lambda p: p.power)
+            else:
+                high = mu
+            if (
+                power := bound.optimum_bound(self.problem, point.prices * LN2, "power")
+            ) > least_power:
+                least_power, best = power, best._replace(prices=point.prices)
+            gap = self._gap(best, objective)
+            self._record("bisection", "P3", point, gap)
+            if gap <= self.tolerance or high - low <= np.finfo(float).eps * mu or self._exhausted():
+                break
+        return best
+
+    def _feasible_point(self, response: Response, floor: float) -> Point:
+        precoder, rate, power = self.lagrangian.feasible_point(response, floor)
+        return Point(precoder, rate, power, response.prices, floor)
+
+    def _slack_that_decides_feasibility(self, point: Point) -> float:
+        shortfall = self.problem.min_rate / self.problem.bandwidth - point.rate
+        return min(self.tolerance * point.rate, shortfall / 2 if shortfall > 0 else math.inf)
+
+    def _meets_floor(self, point: Point) -> bool:
+        return metrics.meets_floor(self.problem, point.rate * self.problem.bandwidth)
+
+    def _efficiency(self, point: Point) -> float:
+        return point.rate / (point.power + self.circuit_power) if point.rate else 0.0
+
+    def _gap(self, point: Point, objective: str) -> float:
+        efficiency = self._efficiency(point) * self.problem.bandwidth
+        best = bound.optimum_bound(self.problem, point.prices * LN2, objective)
+        return bound.relative_gap(
+            point.power if objective == "power" else efficiency, best, objective
+        )
+
+    def _exhausted(self) -> bool:
+        return self.counts["unfinished"] >= MAX_UNFINISHED_RUNS
+
+    def _record(self, loop: str, regime: str, point: Point, gap: float) -> None:
+        self.counts[loop] += 1
+        if self.tracing:
+            W = self.problem.bandwidth
+            figures = (point.floor * LN2, point.rate * W, self._efficiency(point) * W)
+            self.steps.append(Step(loop, regime, *figures, max(gap, 0.0)))
