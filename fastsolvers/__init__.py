@@ -2,5 +2,6 @@
 
 from fastsolvers.methods import solve
 from fastsolvers.newton import solve_batch
+from fastsolvers.selection import select
 
-__all__ = ["solve", "solve_batch"]
+__all__ = ["select", "solve", "solve_batch"]

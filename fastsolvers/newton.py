@@ -35,18 +35,23 @@ def hardware(system: System) -> tuple[float, np.ndarray, Reals, Reals]:
     return amplitude, system.offsets, system.power_limits, system.circuit_powers
 
 
-def solve(problem: Problem, objective: str, tolerance: float) -> Solution:
+def solve(
+    problem: Problem, objective: str, tolerance: float, members: np.ndarray | None = None
+) -> Solution:
+    """Solve on the RAUs in the mask `members`, or on all of them."""
+    if members is None:
+        members = np.ones(problem.raus, np.bool_)
     receive, transmit = problem.H.shape
     precoders, powers, prices, figures = outputs = _outputs(1, receive, transmit, problem.raus)
     bits_per_nat = problem.bits_per_nat
     floors = np.array([problem.min_rate / bits_per_nat])
     code = OBJECTIVES.index(objective)
-    solve_cases(problem.H[None], *hardware(problem), floors, code, tolerance, *outputs)
+    solve_cases(problem.H[None], *hardware(problem), floors, members, code, tolerance, *outputs)
     status, regime, iterations, evaluations, flops, nats, power, gap = figures[0].tolist()
-    rate, consumed = nats * bits_per_nat, power + sum(problem.circuit_powers.tolist())
+    rate, consumed = nats * bits_per_nat, power + sum(problem.circuit_powers[members].tolist())
     return Solution(
         status=_STATUSES[int(status)],
-        active=tuple(range(problem.raus)),
+        active=tuple(members.nonzero()[0].tolist()),
         precoder=precoders[0],
         rate=rate,
         transmit_power=power,
@@ -82,12 +87,15 @@ def solve_batch(
     cases, receive, transmit = batch.H.shape
     precoders, powers, prices, figures = outputs = _outputs(cases, receive, transmit, batch.raus)
     floors = batch.min_rate / batch.bits_per_nat
+    members = np.ones(batch.raus, np.bool_)
     size = max(1, min(_ENTRIES_PER_TASK // (receive * transmit), math.ceil(cases / threads)))
 
     def solve_from(start: int) -> None:
         part = slice(start, start + size)
         results = (array[part] for array in outputs)
-        solve_cases(batch.H[part], *hardware(batch), floors[part], code, tolerance, *results)
+        solve_cases(
+            batch.H[part], *hardware(batch), floors[part], members, code, tolerance, *results
+        )
 
     with ThreadPoolExecutor(threads) as pool:
         list((map if threads == 1 else pool.map)(solve_from, range(0, cases, size)))

@@ -19,13 +19,16 @@ from dasmodel.validation import Complexes, Reals
 from fastsolvers.lagrangian import LN2, Lagrangian, Response
 from fastsolvers.steps import PublishedStep, ScaleFreeStep
 
-STEP_RULES = {"subgradient": ScaleFreeStep, "subgradient-published": PublishedStep}
+STEP_RULES: dict[str, type[ScaleFreeStep | PublishedStep]] = {
+    "subgradient": ScaleFreeStep,
+    "subgradient-published": PublishedStep,
+}
 
 MAX_SUBGRADIENT_STEPS = 500
 MAX_DINKELBACH_STEPS = 30
 MAX_BISECTION_STEPS = 100
 #: The outer loops give up after this many runs of Algorithm 2 have hit their limit.
-MAX_UNFINISHED_RUNS = 8
+MAX_UNFINISHED_RUNS = 4
 
 
 class Point(NamedTuple):

@@ -1,7 +1,5 @@
 """The entry point for one problem or many."""
 
-import numpy as np
-
 from fastsolvers.kernels.compilation import entry, kernel
 from fastsolvers.kernels.newton import solve
 from fastsolvers.kernels.primal import write_point
@@ -45,6 +43,7 @@ def solve_cases(
     limits: Array,
     circuits: Array,
     floors: Array,
+    members: Array,
     objective: int,
     tolerance: float,
     precoders: Array,
@@ -52,14 +51,11 @@ def solve_cases(
     prices: Array,
     figures: Array,
 ) -> None:
-    """Solve each case with all its RAUs on, filling the last four arrays."""
+    """Solve each case on the RAUs in the mask `members`, filling the last four arrays."""
     work = allocate(H.shape[1], offsets)
-    everyone = np.empty(len(limits), np.bool_)
-    for i in range(len(limits)):
-        everyone[i] = True
     for case in range(len(H)):
         instance = Instance(H[case], amplitude, offsets, limits, circuits, floors[case])
-        load_set(work, instance, everyone)
+        load_set(work, instance, members)
         solve(work, objective, tolerance)
-        write_point(work, instance, precoders[case], powers[case], prices[case])
+        write_point(work, instance, members, precoders[case], powers[case], prices[case])
         _write_figures(work, objective, figures[case])

@@ -16,15 +16,21 @@ from dasmodel import tolerances
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit
 _KERNELS = Path(__file__).parent
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime a kernel cannot allocate, and passing an array costs no reference count.
-_INNER_OPTIONS = _OPTIONS | {"_nrt": False}
+_INNER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """An inner routine. It keeps the order of its arithmetic, and cannot allocate."""
-    return numba.njit(**_INNER_OPTIONS, no_cpython_wrapper=True)(function)
+    return _njit(**_INNER_OPTIONS)(function)
+
+
+def allocator(function: Function) -> Function:
+    """An inner routine that may allocate. Entry points call these before their loops."""
+    return _njit(**_INNER_OPTIONS | {"_nrt": True})(function)
 
 
 def entry(function: Function) -> Function:
@@ -34,7 +40,7 @@ def entry(function: Function) -> Function:
     config: Any = numba.config
     previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
     try:
-        dispatcher = numba.njit(**_OPTIONS, cache=folder is not None)(function)
+        dispatcher = _njit(**_OPTIONS, cache=folder is not None)(function)
     finally:
         config.CACHE_DIR = previous
     _ANNOUNCER.entries.add(dispatcher)
@@ -70,7 +76,8 @@ class _Announcer(event.Listener):
             kept = "later runs reuse it"
             if _cache_folder() is None:
                 kept = "set NUMBA_CACHE_DIR to a writable folder to keep it"
-            print(f"mimo-das: compiling a solver, in under a minute; {kept}", file=sys.stderr)
+            name = event.data["dispatcher"].__name__
+            print(f"mimo-das: compiling {name}, in under a minute; {kept}", file=sys.stderr)
 
     def on_end(self, event: event.Event) -> None:
         pass

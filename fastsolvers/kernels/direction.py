@@ -18,7 +18,7 @@ GRADIENT = 2
 #: An RAU that spends less of its budget than this has no curvature worth trusting.
 _IDLE = 1e-12
 _RIDGE = 1e-13
-_MAX_PINNING_PASSES = 6
+_MAX_PINNING_PASSES = 10
 
 
 @kernel
@@ -101,14 +101,39 @@ def find_direction(work: Workspace, kind: int) -> None:
     if (state.regime == P3 and kind != GRADIENT) or (state.regime == P2 and kind == LOGARITHMIC):
         rank += 1
 
-    for _ in range(_MAX_PINNING_PASSES):
-        solve_steps(work, unknowns, rank)
-        pinned = False
-        for u in range(0 if state.regime == P1 else unknowns):
+    solve_steps(work, unknowns, rank)
+    if state.regime != P1:
+        _respect_floor(work, unknowns, rank)
+
+
+@kernel
+def _respect_floor(work: Workspace, unknowns: int, rank: int) -> None:
+    """An active-set method: walk toward Newton's point, and pin each price that meets the floor.
+
+    Pinning every price that would cross, all at once, jams when RAUs compete for one stream.
+    """
+    for u in range(unknowns):
+        work.unknown[u].walked = 0.0
+    for passes in range(1, _MAX_PINNING_PASSES + 1):
+        reach = 1.0
+        for u in range(unknowns):
             unknown = work.unknown[u]
             rau = work.rau[unknown.rau]
-            if unknown.inverse > 0 and rau.step < 0 and rau.step < -math.log(rau.ratio):
-                unknown.inverse, pinned = 0.0, True
-                unknown.target = rau.step = -math.log(rau.ratio)
-        if not pinned:
-            break
+            unknown.reach = 1.0
+            if unknown.inverse > 0 and rau.step < 0:
+                room = max(math.log(rau.ratio) + unknown.walked, 0.0)
+                if unknown.walked - rau.step > room:
+                    unknown.reach = room / (unknown.walked - rau.step)
+                    reach = min(reach, unknown.reach)
+        if reach == 1:
+            return
+        for u in range(unknowns):
+            unknown = work.unknown[u]
+            rau = work.rau[unknown.rau]
+            unknown.walked += reach * (rau.step - unknown.walked)
+            if unknown.reach == reach:
+                unknown.inverse = 0.0
+                unknown.target = unknown.walked = -math.log(rau.ratio)
+            rau.step = unknown.walked
+        if passes < _MAX_PINNING_PASSES:
+            solve_steps(work, unknowns, rank)

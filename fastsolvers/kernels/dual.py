@@ -84,7 +84,7 @@ def evaluate(work: Workspace) -> None:
     t = most = _level_for_power(stream, count, top * (limits + surcharge))
     state.regime, steps = P1, 0
     if state.objective != RATE:
-        least = _level_for_rate(stream, count, state.floor) if state.floor > 0 else 0.0
+        least = _level_for_rate(stream, count, state.least_rate)
         if least > most:
             # The floor is above a bound on the rate. All that is left to find is the most rate.
             state.objective = RATE

@@ -89,7 +89,7 @@ def _define(operators: tuple[Any, ...], instruction: str) -> None:
 
     def select(left: Any, right: Any) -> Any:
         def implementation(left: Any, right: Any) -> Any:
-            return apply(left, right)
+            return apply(left, right)  # type: ignore[call-arg]
 
         return implementation if left == right == _LANES else None
 

@@ -5,7 +5,7 @@ import math
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.direction import GRADIENT, LOGARITHMIC, find_direction
 from fastsolvers.kernels.dual import evaluate
-from fastsolvers.kernels.primal import proves_infeasible, recover
+from fastsolvers.kernels.primal import RATE_NOISE, proves_infeasible, recover
 from fastsolvers.kernels.workspace import (
     EFFICIENCY,
     FAILED,
@@ -22,15 +22,17 @@ from fastsolvers.kernels.workspace import (
 )
 
 MAX_ITERATIONS = 1000
+#: Steps that change the bound by rounding alone still improve the point, but not forever.
+_MAX_FLAT_STEPS = 20
 _MAX_TRIALS = 50
+#: The boldest direction need not ascend well, so it is dropped after this many trials.
+_BOLD_TRIALS = 3
 #: No price moves by more than this factor, as a logarithm, in one step.
 _MAX_STEP = 4.0
 _SUFFICIENT_RISE = 1e-4
-#: A shortened step must use up this share of the slope, or it would creep up to a kink forever.
+#: A shortened step must use up this share of the slope, which lands it inside a narrow valley.
 _SLOPE_USED = 0.3
-#: Rounding in the dual value, relative to the rate.
-_NOISE = 4e-15
-#: Below this d_1 − 1, P2's optimum lies close to where its bound stops being finite.
+#: Below this d_1 − 1, P2's optimum lies in a narrow valley that is straight in c, not in ln c.
 _LOW_SNR = 0.5
 
 
@@ -48,12 +50,14 @@ def solve(work: Workspace, objective: int, tolerance: float) -> None:
         return
 
     _start(work)
-    settled = False
-    while not settled and state.iterations < MAX_ITERATIONS:
+    settled, flat_steps = False, 0
+    while not settled and state.iterations < MAX_ITERATIONS and flat_steps < _MAX_FLAT_STEPS:
         settled = _nearly_stationary(work, tolerance) and recover(work, objective, tolerance)
         if not settled:
+            cost = state.dual_cost
             if not _ascend(work):
                 break
+            flat_steps += abs(state.dual_cost - cost) <= _cost_noise(work)
             state.iterations += 1
 
     if not (settled or recover(work, objective, tolerance)):
@@ -84,9 +88,15 @@ def _stay_silent(work: Workspace) -> None:
 def _start(work: Workspace) -> None:
     """Equal prices, which are right when no limit binds; for P1, those of one receive antenna."""
     state = work.state[0]
+    snr = 0.0
     for i in range(state.raus):
         rau = work.rau[i]
         rau.ratio = math.sqrt(rau.gain / rau.limit) if state.objective == RATE else 1.0
+        snr = max(snr, rau.gain * min(rau.limit, state.circuit) / state.most_streams)
+    # One beam with at most P_C of power has this SNR, so η* ≥ ln(1 + snr) / 2P_C, and the best
+    # rate is above η* P_C. Half of that is a floor that never binds. Without it P2's bound is
+    # infinite for some prices, and at low SNR the iterates jam against that edge.
+    state.least_rate = max(state.floor, math.log1p(snr) / 4)
     _normalise(work)
     evaluate(work)
 
@@ -110,7 +120,7 @@ def _nearly_stationary(work: Workspace, tolerance: float) -> bool:
         spend += rau.spend
         if state.regime == P1 or rau.ratio > 1 or rau.spend > rau.budget:
             residual += abs(rau.spend - rau.budget)
-    return residual <= tolerance * spend + _NOISE * state.streams
+    return residual <= tolerance * spend + RATE_NOISE * state.streams
 
 
 @kernel
@@ -118,25 +128,39 @@ def _ascend(work: Workspace) -> bool:
     """Take one step along the boldest direction that raises the bound. False if none does."""
     for kind in range(LOGARITHMIC, GRADIENT + 1):
         find_direction(work, kind)
-        if _slope(work) > 0 and _line_search(work, kind):
+        if _slope(work, 0.0) > 0 and _line_search(work, kind):
             return True
     return False
 
 
 @kernel
-def _slope(work: Workspace) -> float:
+def _cost_noise(work: Workspace) -> float:
     state = work.state[0]
-    slope = 0.0
+    return RATE_NOISE * state.cost_per_nat * state.dual_rate
+
+
+@kernel
+def _slope(work: Workspace, bend: float) -> float:
+    """The bound's derivative along the step. On a line straight in c, `bend` is the way gone."""
+    state = work.state[0]
+    slope = excess = 0.0
+    floor_pace = math.inf
     for i in range(state.raus):
-        slope += (work.rau[i].spend - work.rau[i].budget) * work.rau[i].step
-    return slope * state.cost_per_nat
+        rau = work.rau[i]
+        pace = rau.step / (1 + bend * rau.step)
+        slope += (rau.spend - rau.budget) * pace
+        excess += rau.spend - rau.budget
+        if rau.ratio == 1:
+            floor_pace = min(floor_pace, pace)
+    # Ratios are measured from the least one, which moves too when every limit binds.
+    return (slope - excess * floor_pace) * state.cost_per_nat
 
 
 @kernel
 def _line_search(work: Workspace, kind: int) -> bool:
     state = work.state[0]
-    cost, slope, objective = state.dual_cost, _slope(work), state.objective
-    noise = _NOISE * state.cost_per_nat * state.dual_rate
+    cost, slope, objective = state.dual_cost, _slope(work, 0.0), state.objective
+    noise = _cost_noise(work)
     longest = outlay = overhead = 0.0
     for i in range(state.raus):
         rau = work.rau[i]
@@ -152,16 +176,19 @@ def _line_search(work: Workspace, kind: int) -> bool:
         length = min(length, -math.expm1(-share) / share)
 
     low, high = 0.0, math.inf
-    for _ in range(_MAX_TRIALS):
+    for _ in range(_BOLD_TRIALS if kind == LOGARITHMIC else _MAX_TRIALS):
         _move(work, length, straight)
         if state.objective != objective:
             return True
         if not state.dual_cost >= cost + _SUFFICIENT_RISE * length * slope - noise:
             high = length
-        elif high == math.inf or _slope(work) <= (1 - _SLOPE_USED) * slope:
+        elif high == math.inf:
             return True
         else:
-            low = length
+            left = _slope(work, length * straight)
+            if abs(left) <= (1 - _SLOPE_USED) * slope:
+                return True
+            low, high = (length, high) if left > 0 else (low, length)
         length = (low + high) / 2
     _move(work, low, straight)
     return low > 0

@@ -24,6 +24,8 @@ from fastsolvers.kernels.workspace import (
 #: Half the allowance is ours, and half is left to whoever recomputes the rate.
 _FLOOR_SHARE = 1 - ROUNDING / 2
 _MAX_FLOOR_STEPS = 4
+#: The relative rounding error of a computed rate.
+RATE_NOISE = 4e-15
 #: A finite price at which an RAU with no power to spend adds nothing to φ, over its gain.
 _PROHIBITIVE = 1e30
 
@@ -93,7 +95,7 @@ def recover(work: Workspace, objective: int, tolerance: float) -> bool:
         deficit = state.floor - state.rate
         if state.regime == P1 or room == 0 or (state.regime != P3 and deficit <= 0):
             break
-        if -tolerance * state.level * state.power / 2 <= deficit <= ROUNDING / 64 * state.floor:
+        if -tolerance * state.level * state.power / 2 <= deficit <= RATE_NOISE * state.floor:
             break
         boost = max(boost + math.sqrt(boost) * deficit / room, boost / 4)
 
@@ -104,6 +106,10 @@ def recover(work: Workspace, objective: int, tolerance: float) -> bool:
     else:
         rate = state.rate if objective == EFFICIENCY else state.dual_rate
         state.gap = 1 - state.dual_cost * rate / (state.power + state.circuit)
+        if state.regime == P3:
+            # Near the most rate, the rate's last digits can cost more power than the tolerance.
+            doubt = RATE_NOISE * state.rate / (state.level * (state.power + state.circuit))
+            state.gap = abs(state.gap) + doubt
     if state.gap < 0:
         state.gap = 0.0
     return state.gap <= tolerance
@@ -117,16 +123,23 @@ def proves_infeasible(work: Workspace) -> bool:
 
 @kernel
 def write_point(
-    work: Workspace, instance: Instance, precoder: Array, powers: Array, prices: Array
+    work: Workspace,
+    instance: Instance,
+    members: Array,
+    precoder: Array,
+    powers: Array,
+    prices: Array,
 ) -> None:
     """Write the precoder, and each RAU's power and price, in the problem's own layout."""
     state, H, offsets = work.state[0], instance.H, instance.offsets
     for source in range(len(prices)):
-        powers[source], prices[source] = 0.0, 0.0 if state.regime == P1 else state.level
+        powerless = members[source] and instance.limits[source] == 0
+        powers[source] = 0.0
+        prices[source] = state.level if members[source] and state.regime != P1 else 0.0
         for j in range(offsets[source], offsets[source + 1]):
             for m in range(precoder.shape[1]):
                 precoder[j, m] = 0
-            for row in range(len(H) if instance.limits[source] == 0 else 0):
+            for row in range(len(H) if powerless else 0):
                 prices[source] += _PROHIBITIVE * (abs(H[row, j]) * instance.amplitude) ** 2
     for i in range(state.raus):
         rau = work.rau[i]

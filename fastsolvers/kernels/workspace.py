@@ -6,9 +6,8 @@ Prices are b_i = μ c_i, with a level μ and ratios c_i ≥ 1 of which the least
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
-from fastsolvers.kernels.compilation import kernel
+from fastsolvers.kernels.compilation import allocator, kernel
 from fastsolvers.kernels.lanes import WIDTH
 
 #: NumPy's types cannot express the fields of a record, so kernels take their arrays untyped.
@@ -20,12 +19,6 @@ OPTIMAL, INACCURATE, INFEASIBLE, ITERATION_LIMIT, FAILED = range(5)
 # What sets the level: the power limits, the best efficiency, or the rate floor.
 P1, P2, P3 = 1, 2, 3
 REAL, IMAGINARY = 0, 1
-
-
-def record(integers: str, reals: str) -> np.dtype[Any]:
-    fields = [(name, "i8") for name in integers.split()] + [(name, "f8") for name in reals.split()]
-    return np.dtype(fields, align=True)
-
 
 RAU = np.dtype(
     [
@@ -62,6 +55,8 @@ UNKNOWN = np.dtype(
         ("rau", "i8"),
         ("inverse", "f8"),  # of its diagonal entry in Newton's system; 0 once pinned to the floor
         ("target", "f8"),  # its step if nothing else moved
+        ("walked", "f8"),  # its step so far, on the way to Newton's point
+        ("reach", "f8"),  # the share of the remaining way at which it meets the floor
     ],
     align=True,
 )
@@ -78,6 +73,7 @@ STATE = np.dtype(
         ("evaluations", "i8"),
         ("flops", "i8"),  # docs/complexity.md lists what each operation adds
         ("floor", "f8"),  # R_min
+        ("least_rate", "f8"),  # R_min, or a rate that the optimum is known to exceed
         ("circuit", "f8"),  # P_C, or 0 if the objective ignores it
         ("level", "f8"),  # μ
         ("dual_rate", "f8"),  # Σ ln d_m
@@ -109,7 +105,7 @@ class Workspace(NamedTuple):
     gram: Array
 
 
-@njit(no_cpython_wrapper=True, no_cfunc_wrapper=True)
+@allocator
 def allocate(rows: int, offsets: Array) -> Workspace:
     raus = len(offsets) - 1
     columns = offsets[raus] + (WIDTH - 1) * raus
