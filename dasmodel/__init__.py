@@ -2,8 +2,19 @@
 
 from dasmodel.batch import ProblemBatch
 from dasmodel.cell import Cell
+from dasmodel.files.stored import load, save
 from dasmodel.problem import Problem
 from dasmodel.solution import Solution, SolutionBatch, Status
 from dasmodel.validation import InputError
 
-__all__ = ["Cell", "InputError", "Problem", "ProblemBatch", "Solution", "SolutionBatch", "Status"]
+__all__ = [
+    "Cell",
+    "InputError",
+    "Problem",
+    "ProblemBatch",
+    "Solution",
+    "SolutionBatch",
+    "Status",
+    "load",
+    "save",
+]

@@ -11,10 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dasmodel import validation
-from dasmodel.problem import Problem, System
+from dasmodel.problem import Problem, System, full_power_snr
 from dasmodel.validation import Complexes, InputError, Reals, frozen
-
-_ENTRIES_CHECKED_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -54,16 +52,10 @@ class ProblemBatch(System):
             distances=None if distances is None else _distances(distances, cases, len(counts)),
             H=frozen(np.array(stack, np.complex128, order="C", copy=_can_change(stack) or None)),
         )
-        self._check_cases()
-
-    def _check_cases(self) -> None:
-        step = max(1, _ENTRIES_CHECKED_AT_ONCE // (self.H.shape[1] * self.H.shape[2]))
-        for start in range(0, len(self), step):
-            with np.errstate(invalid="ignore"):
-                snr = self._snr(self.H[start : start + step])
+        if cases:
+            snr = full_power_snr(self, self.H)
             worst = int(np.argmax(snr))  # NaN counts as the largest
-            validation.require_finite(f"case {start + worst}: H", self.H[start + worst])
-            validation.require_sane_snr(f"case {start + worst}: H", snr[worst])
+            validation.require_channel(f"case {worst}: H", self.H[worst], snr[worst])
 
     def __len__(self) -> int:
         return len(self.H)

@@ -5,12 +5,17 @@ per-RAU powers p has rate ≤ φ(b) + b·p. docs/mathematics.md derives what fol
 """
 
 import math
+from collections.abc import Iterable
+from fractions import Fraction
+from typing import TypeVar
 
 import numpy as np
 
 from dasmodel.metrics import meets_floor, unit_noise_channel, usable_raus
 from dasmodel.problem import Problem
 from dasmodel.validation import Reals
+
+Real = TypeVar("Real", float, Fraction)
 
 
 def stream_surplus(d: Reals) -> Reals:
@@ -32,35 +37,46 @@ def surplus(problem: Problem, prices: Reals) -> float:
     return total if math.isfinite(total) else math.inf
 
 
-def rate_curve(problem: Problem, prices: Reals) -> tuple[Reals, Reals]:
-    """Corners (W, bit/s) of a concave upper bound on rate against total transmit power."""
-    usable = usable_raus(problem)
-    order = np.argsort(-prices[usable], kind="stable")
-    b, P = prices[usable][order], problem.power_limits[usable][order]
-    nats = surplus(problem, prices) + np.cumsum(np.append(0, b * P))
-    return np.cumsum(np.append(0, P)), nats * problem.bits_per_nat
-
-
 def proves_infeasible(problem: Problem, prices: Reals) -> bool:
     return not meets_floor(problem, optimum_bound(problem, prices, "rate"))
 
 
 def optimum_bound(problem: Problem, prices: Reals, objective: str) -> float:
     """No feasible point has more efficiency or rate, or less power, than this."""
-    powers, rates = rate_curve(problem, prices)
-    if not np.isfinite(rates[-1]):
+    phi = surplus(problem, prices)
+    if phi == math.inf:
         return 0.0 if objective == "power" else math.inf
+    usable = usable_raus(problem)
+    raus = zip(prices[usable].tolist(), problem.power_limits[usable].tolist(), strict=True)
+    floor, circuit_power = problem.min_rate / problem.bits_per_nat, problem.circuit_powers.sum()
+    best = bound_in_nats(phi, raus, floor, float(circuit_power), objective)
+    return float(best) * (1 if objective == "power" else problem.bits_per_nat)
+
+
+def bound_in_nats(
+    phi: Real, raus: Iterable[tuple[Real, Real]], floor: Real, circuit_power: Real, objective: str
+) -> Real | float:
+    """The bound from φ and each RAU's (price, limit). With fractions, it rounds nothing.
+
+    Filling the RAUs in order of falling price traces a concave, piecewise-linear bound on rate
+    against total power. P1 is bounded by its end, P3 by where it crosses the floor, and P0 by the
+    best ratio at that crossing or a later corner.
+    """
+    rate, power = phi, 0 * phi
+    corners = [(rate, power)] if rate >= floor else []
+    for price, limit in sorted(raus, reverse=True):
+        if rate < floor <= rate + price * limit:
+            corners.append((floor, power + (floor - rate) / price))
+        rate, power = rate + price * limit, power + limit
+        if rate >= floor:
+            corners.append((rate, power))
+    corners = corners or [(floor, power)]  # Nothing is feasible, so any bound holds.
     if objective == "rate":
-        return float(rates[-1])
-    least_power = float(np.interp(problem.min_rate, rates, powers)) if problem.min_rate else 0.0
+        return rate
     if objective == "power":
-        return least_power
-    # A ratio of linear functions peaks at an end of each segment.
-    above = rates > problem.min_rate
-    rates = np.append(rates[above], problem.min_rate)
-    consumed = np.append(powers[above], least_power) + problem.circuit_powers.sum()
-    with np.errstate(divide="ignore"):
-        return float(np.max(rates[rates > 0] / consumed[rates > 0], initial=0.0))
+        return corners[0][1]
+    ratios = (r / (p + circuit_power) if p + circuit_power else math.inf for r, p in corners if r)
+    return max(ratios, default=0.0)
 
 
 def relative_gap(value: float, bound: float, objective: str) -> float:

@@ -65,12 +65,6 @@ class System:
         """The bit/s that one nat per channel use is worth."""
         return self.bandwidth / math.log(2)
 
-    def _snr(self, H: Complexes) -> Reals:
-        """Σ P_i |H_i|² / noise over the last two axes of H."""
-        weights = np.sqrt(np.repeat(self.power_limits, self.antennas) / self.noise_power)
-        with np.errstate(over="ignore"):
-            return np.square(np.abs(H) * weights).sum(axis=(-2, -1))
-
     def __reduce__(self) -> tuple[Any, ...]:
         # Rebuilding through the constructor keeps a copy's arrays read-only.
         arguments = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
@@ -111,7 +105,7 @@ class Problem(System):
             antennas, power_limits, rf_chain_power, static_power, bandwidth, noise_power
         )
         H = frozen(np.ascontiguousarray(np.concatenate(blocks, axis=1, dtype=np.complex128)))
-        validation.require_sane_snr("channels", float(self._snr(H)))
+        validation.require_channel("channels", H, full_power_snr(self, H[None])[0])
         if distances is not None:
             distances = validation.one_each("distances", distances, len(blocks))
         vars(self).update(
@@ -204,3 +198,11 @@ def require_circuit_power(system: System) -> None:
             "rf_chain_power, static_power and min_rate are all 0, so efficiency has no maximiser "
             "(it rises as the power falls to 0): give a circuit power or a min_rate above 0"
         )
+
+
+def full_power_snr(system: System, stack: Complexes) -> Reals:
+    """Σ P_i |H_i|² / noise for each matrix of a stack. It is not finite if an entry is not."""
+    weights = np.repeat(system.power_limits, system.antennas) / system.noise_power
+    parts = (stack.real, stack.imag)
+    with np.errstate(over="ignore", invalid="ignore"):
+        return np.add(*(np.einsum("kij,kij,j->k", part, part, weights) for part in parts))

@@ -14,7 +14,7 @@ MAX_RAUS = 1024
 MAX_TRANSMIT_ANTENNAS = 8192
 MAX_RECEIVE_ANTENNAS = 256
 #: Above this SNR at full power, the rounding in a channel's entries would carry a stream.
-MAX_SNR_DB = 200.0
+MAX_SNR = 1e20
 #: Powers, bandwidths and rates are 0 or within this factor of 1, so that their products are finite.
 MAX_MAGNITUDE = 1e60
 
@@ -136,9 +136,11 @@ def antenna_counts(antennas: Any, receive: int, transmit: int) -> tuple[int, ...
     return counts
 
 
-def require_sane_snr(field: str, snr: float) -> None:
-    if not snr <= 10 ** (MAX_SNR_DB / 10):
+def require_channel(field: str, H: Complexes, snr: float) -> None:
+    """Refuse a channel whose SNR at full power is not a sane number, and say why it is not."""
+    if not snr <= MAX_SNR:
+        require_finite(field, H)
         raise InputError(
             f"{field} gives an SNR of {10 * np.log10(snr):.0f} dB at full power, above the limit "
-            f"of {MAX_SNR_DB:.0f} dB: check the units of noise_power and power_limits"
+            f"of {10 * np.log10(MAX_SNR):.0f} dB: check the units of noise_power and power_limits"
         )

@@ -45,9 +45,11 @@ def solve(
         second = attempt(problem, objective, solver, tolerance, precision, posed, scales)
         return min(first, second, key=lambda s: (s.status not in _SETTLED, s.gap))
 
-    even = metrics.scale_raus(problem, np.eye(problem.H.shape[1]) + 0j, problem.power_limits)
+    even = metrics.scale_raus(
+        problem, np.eye(problem.H.shape[1], dtype=np.complex128), problem.power_limits
+    )
     if objective != "rate" and problem.min_rate > metrics.rate(problem, even):
-        # A floor just out of reach makes the backends fail rather than say so. P1 is always feasible.
+        # The backends fail on a floor just out of reach, so P1 decides feasibility.
         most = best_effort("rate")
         if most.status == Status.INFEASIBLE:
             return most

@@ -1,0 +1,150 @@
+"""A matrix from CSV or plain text. What could be read two ways is refused, with its line."""
+
+import csv
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from dasmodel.files.numerals import parse_complex, plain
+from dasmodel.validation import Complexes, InputError
+
+#: In order of preference. A semicolon or tab leaves the comma free to be a decimal mark.
+_DELIMITERS = (";", "\t", "|", ",", " ")
+_LINES_SAMPLED = 40
+_COMMENT = re.compile(r"\s*(%|//|#(?!N/A|NUM!|REF!|DIV/0!|VALUE!|NAME\?|NULL!|#+\s*(?:[,;\t]|$)))")
+_MATLAB_DISPLAY = re.compile(r"\s*(1\.0e[+-]\d+ \*\s*$|Columns? \d+( through \d+)?\s*$)")
+_SPACED_SIGN = re.compile(r"(?<=[\w.]) *([+-]) +(?=[\w.])")
+_WORD = re.compile(r"^[^\W\d]|[^\W\d]{2}")
+_MISSING = re.compile(r"#.*|n/?a|null|none", re.IGNORECASE)
+_PART_NAME = re.compile(r"(?<![a-z])(im|imag|imaginary)(?![a-z])", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+
+
+class Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
+def parse_table(text: str) -> Complexes:
+    lines = []
+    for number, line in enumerate(plain(text).split("\n"), start=1):
+        if _MATLAB_DISPLAY.match(line):
+            raise InputError(f"line {number} is from MATLAB's display: export with writematrix")
+        if line.strip(' \t,;"') and not _COMMENT.match(line):
+            lines.append((number, line))
+    sample = [line for _, line in lines[-_LINES_SAMPLED:]]
+    delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
+    rows = _without_labels([Row(number, _split(line, delimiter)) for number, line in lines])
+    _require_one_decimal_mark(rows, delimiter)
+    return np.array([_values(row, rows[0]) for row in rows], np.complex128)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    if delimiter == " ":
+        line = _SPACED_SIGN.sub(r"\1", " ".join(line.split()))
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        cells = [line]
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return [cell.strip() for cell in cells] or [""]
+
+
+def _number(cell: str) -> complex | None:
+    return parse_complex(cell.replace(",", "."))
+
+
+def _fit(lines: list[str], delimiter: str) -> tuple[int, bool]:
+    """How many of the lines' digits end up in numbers, and whether the delimiter occurs there."""
+    digits, occurs = 0, False
+    for line in lines:
+        numbers = [cell for cell in _split(line, delimiter) if _number(cell) is not None]
+        digits += sum(character.isdigit() for cell in numbers for character in cell)
+        occurs |= bool(numbers) and delimiter in line
+    return digits, occurs
+
+
+def _is_label(cell: str) -> bool:
+    return _number(cell) is None and bool(_WORD.search(cell)) and not _MISSING.fullmatch(cell)
+
+
+def _counts_up(cells: list[str], starts: tuple[int, ...]) -> bool:
+    return any(cells == [str(start + k) for k in range(len(cells))] for start in starts)
+
+
+def _without_labels(rows: list[Row]) -> list[Row]:
+    """Drop titles and headers above the numbers, and a column of names to their left."""
+    if not rows:
+        raise InputError("it holds no numbers")
+    width = len(rows[-1].cells)
+    header = None
+    while len(rows) > 1 and _is_heading(rows[0].cells, width):
+        header, rows = rows[0], rows[1:]
+    if header and len(header.cells) == width and any(map(_PART_NAME.search, header.cells)):
+        raise InputError(
+            f"line {header.line} names real and imaginary columns: write each entry as 1+2i"
+        )
+    unnamed_first = header and len(header.cells) == width and header.cells[0] in ("", "Unnamed: 0")
+    if width > 1 and (unnamed_first or all(_is_label(row.cells[0]) for row in rows)):
+        return [Row(row.line, row.cells[1:]) for row in rows]
+
+    # Whole numbers that count up beside fractions are more likely labels than gains.
+    fractions = any(not cell.lstrip("+-").isdigit() for row in rows[1:] for cell in row.cells[1:])
+    if fractions and not header and _counts_up(rows[0].cells, (0,)):
+        raise InputError(
+            f"line {rows[0].line} may be column numbers or data: delete it, or write its 0 as 0.0"
+        )
+    if fractions and header and _counts_up([row.cells[0] for row in rows], (0, 1)):
+        raise InputError(
+            f"the column {header.cells[0]!r} may be row numbers or data: delete it, or the header"
+        )
+    return rows
+
+
+def _is_heading(cells: list[str], width: int) -> bool:
+    if len(cells) != width:
+        return _is_label(cells[0]) and (len(cells) < width or not all(map(_is_number, cells[1:])))
+    if cells[0] in ("", "Unnamed: 0") and width > 1 and _counts_up(cells[1:], (0, 1)):
+        return True
+    return any(map(_is_label, cells)) and not any(map(_is_number, cells))
+
+
+def _is_number(cell: str) -> bool:
+    return _number(cell) is not None
+
+
+def _require_one_decimal_mark(rows: list[Row], delimiter: str) -> None:
+    commas = [
+        (row.line, cell) for row in rows for cell in row.cells if "," in cell and _is_number(cell)
+    ]
+    if not commas:
+        return
+    line, cell = commas[0]
+    if any("." in other for row in rows for other in row.cells):
+        raise InputError(
+            f"line {line} has {cell!r} while other entries have a decimal point: "
+            "use one decimal mark, and no thousands separators"
+        )
+    if delimiter != ";" and all(_THOUSANDS.fullmatch(other) for _, other in commas):
+        raise InputError(
+            f"the comma in {cell!r} on line {line} may mark decimals or thousands: "
+            "use decimal points, or semicolons between entries"
+        )
+
+
+def _values(row: Row, first: Row) -> list[complex | None]:
+    values = [_number(cell) for cell in row.cells]
+    if None in values:
+        column = values.index(None)
+        raise InputError(
+            f"line {row.line}, entry {column + 1} is {row.cells[column][:40]!r}: "
+            "give a number such as 1.5 or 1+2i"
+        )
+    if len(values) != len(first.cells):
+        raise InputError(
+            f"line {row.line} has {len(values)} entries and line {first.line} has "
+            f"{len(first.cells)}: give every row the same number"
+        )
+    return values

@@ -1,0 +1,58 @@
+"""Quantities as the field writes them: 40dBm, 20 MHz, 400Mbit/s."""
+
+import math
+import re
+
+from dasmodel.files.numerals import REAL, plain
+from dasmodel.validation import InputError
+
+_QUANTITY = re.compile(rf"\s*({REAL})\s*(\S*)\s*", re.IGNORECASE)
+_LARGE = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12}
+_SMALL = {"": 0, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
+_RATES = ("bit/s", "bits/s", "b/s", "bps")
+
+#: Powers of ten by unit. Hertz and bits have no milli, so their letters may be in either case.
+_EXPONENTS = {
+    "power": {prefix + watt: power for prefix, power in _SMALL.items() for watt in "Ww"},
+    "frequency": {prefix + "hz": power for prefix, power in _LARGE.items()},
+    "rate": {prefix + unit: power for prefix, power in _LARGE.items() for unit in _RATES},
+    "distance": {"m": 0, "km": 3},
+}
+_DECIBELS = {"dbm": -30.0, "dbw": 0.0}
+_EXAMPLES = {
+    "power": "10, 10W, 200mW or 40dBm",
+    "frequency": "20e6 or 20MHz",
+    "rate": "4e8, 400Mbit/s or 20bit/s/Hz",
+    "distance": "250, 250m or 1.2km",
+}
+
+
+def quantity(field: str, text: str, kind: str, bandwidth: float = 1.0) -> float:
+    """The value in W, Hz, bit/s or m. A bare number is in that unit already."""
+    refusal = InputError(f"{field} is {text!r}: give a {kind} such as {_EXAMPLES[kind]}")
+    if not (match := _QUANTITY.fullmatch(plain(text))) or not math.isfinite(float(match[1])):
+        raise refusal
+    number, unit = float(match[1]), match[2]
+    if kind == "power" and unit.lower() in _DECIBELS and abs(number) < 1000:
+        return 10 ** ((number + _DECIBELS[unit.lower()]) / 10)
+    if kind == "rate" and re.search("B(?!it|IT)", unit):  # bytes, most likely
+        raise refusal
+    if kind in ("frequency", "rate"):
+        unit = unit.lower()
+    if kind == "rate" and unit.removesuffix("/hz") in _RATES and unit.endswith("/hz"):
+        number, unit = number * bandwidth, ""
+    if number < 0 or (unit and unit not in _EXPONENTS[kind]):
+        raise refusal
+    exponent = _EXPONENTS[kind].get(unit, 0)
+    return number * 10**exponent if exponent >= 0 else number / 10**-exponent
+
+
+def quantities(field: str, text: str, kind: str, bandwidth: float = 1.0) -> list[float]:
+    """A comma-separated list, in which every entry has a unit or none does."""
+    parts = text.split(",")
+    values = [quantity(field, part, kind, bandwidth) for part in parts]
+    if len({part.strip()[-1].isalpha() for part in parts}) > 1:
+        raise InputError(
+            f"{field} is {text!r}: give every entry its unit, and write decimals with a point"
+        )
+    return values
