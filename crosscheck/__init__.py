@@ -1,0 +1,23 @@
+"""The judge: verdicts, campaigns, benchmarks, studies, reports and the command line."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from crosscheck.checking.helper import assert_solver
+    from crosscheck.judging.verdict import Verdict, verify
+
+__all__ = ["Verdict", "assert_solver", "verify"]
+
+# Imported on first use, so that `mimo-das --help` does not wait for the solvers.
+_MODULES = {
+    "Verdict": "judging.verdict",
+    "verify": "judging.verdict",
+    "assert_solver": "checking.helper",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'crosscheck' has no attribute {name!r}")
+    return getattr(import_module(f"crosscheck.{_MODULES[name]}"), name)

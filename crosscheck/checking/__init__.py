@@ -1,0 +1,1 @@
+"""Campaigns that judge solvers on many instances, and the gate that guards their results."""

@@ -1,0 +1,44 @@
+"""Judging a choice of RAUs against exhaustive search over the CVXPY reference."""
+
+from functools import lru_cache
+from itertools import combinations
+
+from crosscheck import solvers
+from dasmodel import InputError, Problem, Solution, Status, bound
+from dasmodel.tolerances import VERDICT
+from fastsolvers.selection import PROVING
+
+MAX_RAUS = 6
+
+
+@lru_cache(maxsize=4)
+def reference_optimum(problem: Problem) -> tuple[float, float]:
+    """The best efficiency that Clarabel reaches on any set, and its bound over all of them."""
+    if problem.raus > MAX_RAUS:
+        raise InputError(
+            f"{problem.raus} RAUs are too many to try every set: the limit is {MAX_RAUS}"
+        )
+    reached = ceiling = 0.0
+    for size in range(1, problem.raus + 1):
+        for members in combinations(range(problem.raus), size):
+            part = problem.subset(members)
+            solution = solvers.solve("clarabel", part, "efficiency")
+            if solution.status != Status.INFEASIBLE:
+                reached = max(reached, solution.efficiency if solution.gap < 1 else 0.0)
+                ceiling = max(ceiling, bound.optimum_bound(part, solution.prices, "efficiency"))
+    return reached, ceiling
+
+
+def judge(problem: Problem, solution: Solution, strategy: str) -> tuple[float, str]:
+    """The relative distance from the reference's best set, and what is wrong, if anything."""
+    reached, ceiling = reference_optimum(problem)
+    efficiency = 0.0 if solution.status == Status.INFEASIBLE else solution.efficiency
+    distance = abs(efficiency - reached) / (max(efficiency, reached) or 1.0)
+    proven = solution.selection is not None and solution.selection.proven
+    if efficiency > ceiling * (1 + VERDICT):
+        return distance, f"its {efficiency:.9g} bit/J is above the reference's bound, {ceiling:.9g}"
+    if proven and strategy not in PROVING:
+        return distance, "a heuristic claims to have proven its set optimal"
+    if (proven or not efficiency) and efficiency < reached * (1 - VERDICT):
+        return distance, f"it has {efficiency:.9g} bit/J, and another set has {reached:.9g}"
+    return distance, ""

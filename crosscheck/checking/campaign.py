@@ -1,0 +1,103 @@
+"""Which solvers meet which instances, cut into shards for the runner."""
+
+import math
+from collections.abc import Iterator
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from itertools import chain
+
+import numpy as np
+
+import fastsolvers
+from crosscheck.checking import entrants, guards
+from crosscheck.checking.trial import trial
+from crosscheck.instances.seeded import Corpus, Instance
+from crosscheck.running.executors import Rows
+from crosscheck.running.runner import Job
+from dasmodel import Cell, InputError, Problem, validation
+from dasmodel.tolerances import VERDICT
+
+#: Each of the 7 families meets each of the 11 questions once.
+DEFAULT_INSTANCES = 77
+DEFAULT_TIMEOUT = 30.0
+#: Selection gets one instance for this many, as each takes a conic solve per set.
+_PER_SELECTION_INSTANCE = 6
+
+
+@dataclass(frozen=True)
+class Campaign:
+    solvers: tuple[str, ...]
+    corpus: Corpus
+    instances: int = DEFAULT_INSTANCES
+    tolerance: float = VERDICT
+    timeout: float = DEFAULT_TIMEOUT
+    #: Above 0, the seed of a change in the channels' last bit, such as another machine would make.
+    jitter: int = 0
+
+    def __post_init__(self) -> None:
+        validation.whole_number("instances", self.instances)
+        validation.relative_tolerance(self.tolerance)
+        if validation.amount("timeout", self.timeout, positive=True) > 1e6:
+            raise InputError(f"timeout is {self.timeout:g}: give at most 1e6 seconds")
+
+    @property
+    def shard_size(self) -> int:
+        return min(500, max(_PER_SELECTION_INSTANCE, self.instances // 50))
+
+    def job(self) -> Job:
+        digests = {}
+        for name in self.solvers:
+            entrants.require_known(name)
+            if name in entrants.SELECTORS and self.corpus.objective not in ("all", "efficiency"):
+                raise InputError(f"--solver {name} maximises efficiency: drop --objective")
+            if name not in entrants.BUILT_IN:
+                with closing(guards.Isolated(name, self.timeout)) as solver:
+                    digests[name] = solver.start()
+        settings = asdict(self) | {"solver_files": digests}
+        shards = math.ceil(self.instances / self.shard_size)
+        return Job("check", settings, shards, self.rows, self._warm_up)
+
+    def rows(self, shard: int) -> Rows:
+        indices = range(shard * self.shard_size, min((shard + 1) * self.shard_size, self.instances))
+        fixed = [self.instance(index) for index in indices]
+        choosing = list(self._selection_instances(indices))
+        self._warm_up()
+        rows = []
+        for name in self.solvers:
+            with entrants.enter(name, self.tolerance, self.timeout) as entrant:
+                rows.append(
+                    [trial(entrant, case) for case in (choosing if entrant.strategy else fixed)]
+                )
+        return list(chain.from_iterable(rows))
+
+    def instance(self, index: int) -> Instance:
+        found = self.corpus[index]
+        return found._replace(problem=self._jittered(found.problem))
+
+    def find(self, name: str) -> Instance:
+        """The instance that a row names."""
+        if not name.startswith("select-"):
+            return self.instance(int(name.split("-")[0]))
+        index = int(name.split("-")[1]) * _PER_SELECTION_INSTANCE
+        return next(self._selection_instances(range(index, index + 1)))
+
+    def _selection_instances(self, indices: range) -> Iterator[Instance]:
+        if entrants.SELECTORS.keys().isdisjoint(self.solvers):
+            return
+        small = replace(self.corpus, objective="efficiency", max_raus=4, max_antennas=2)
+        for index in indices:
+            if index % _PER_SELECTION_INSTANCE == 0:
+                found = replace(self, corpus=small).instance(index // _PER_SELECTION_INSTANCE)
+                yield found._replace(name=f"select-{found.name}")
+
+    def _jittered(self, problem: Problem) -> Problem:
+        if not self.jitter:
+            return problem
+        rng, ulp = np.random.default_rng(self.jitter), np.finfo(float).eps
+        blocks = [H * (1 + ulp * rng.integers(-2, 3, H.shape)) for H in problem.channels]
+        return replace(problem, channels=tuple(blocks))
+
+    def _warm_up(self) -> None:
+        fastsolvers.solve(drop := Cell().drop())
+        for name in entrants.SELECTORS.keys() & self.solvers:
+            fastsolvers.select(drop, entrants.SELECTORS[name])

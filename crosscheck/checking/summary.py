@@ -1,0 +1,42 @@
+"""A campaign's rows, summed up for each solver."""
+
+from typing import Any
+
+import pandas as pd
+
+from crosscheck.checking.trial import CLAIMS, CORRECT, FAILED, SHORT, SKIPPED, WRONG
+from crosscheck.judging.residuals import RESIDUALS
+from dasmodel import Status
+
+
+def largest_residual(rows: pd.DataFrame) -> pd.Series:
+    return rows[list(RESIDUALS)].max(axis=1)
+
+
+def summarise(rows: pd.DataFrame) -> list[dict[str, Any]]:
+    """Counts by outcome, and the worst figures among the answers that claimed to be settled."""
+    summary = []
+    for solver, own in rows.groupby("solver", sort=False):
+        claimed = own[own["status"].isin(CLAIMS)]
+        settled = claimed[claimed["outcome"] == CORRECT]
+        optimal = int((settled["status"] == Status.OPTIMAL).sum())
+        faults = {name: int((own["outcome"] == name).sum()) for name in (WRONG, FAILED, SKIPPED)}
+        # An infeasible answer proves its claim whether or not its point has the most rate.
+        solved = claimed[claimed["status"] == Status.OPTIMAL]
+        summary.append(
+            {
+                "solver": solver,
+                "answers": len(own),
+                "optimal": optimal,
+                "infeasible": len(settled) - optimal,
+                SHORT: len(own) - len(settled) - sum(faults.values()),
+                **faults,
+                "optimal_share": optimal / max(1, len(own) - (len(settled) - optimal)),
+                "max_difference": float(solved["difference"].max()),
+                "max_gap": float(solved["gap"].max()),
+                "max_residual": float(largest_residual(solved).max()),
+                "median_iterations": float(own["iterations"].median()),
+                "median_seconds": float(own["seconds"].median()),
+            }
+        )
+    return summary

@@ -1,0 +1,1 @@
+"""The judge of one answer. It trusts nothing that a solver reported."""

@@ -1,0 +1,121 @@
+"""A folder of results: `run.json` says what was asked, and each Parquet shard holds some rows."""
+
+import json
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from crosscheck.running import environment
+from dasmodel import InputError
+from dasmodel.files import atomic, contents, decoding, records
+
+FORMAT, VERSION = "mimo-das-run", 1
+MANIFEST = "run.json"
+_SHARD = re.compile(r"shard-(\d{6})\.parquet")
+
+
+@dataclass(frozen=True)
+class Run:
+    """Stored rows, with what was asked and what answered."""
+
+    name: str
+    kind: str
+    settings: dict[str, Any]
+    environment: dict[str, str]
+    rows: pd.DataFrame
+    missing_shards: int = 0
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The rows of one of the tables that a benchmark or a study holds."""
+        return self.rows[self.rows["table"] == name].infer_objects()
+
+
+def _shard_path(folder: Path, shard: int) -> Path:
+    return folder / f"shard-{shard:06}.parquet"
+
+
+def stored_shards(folder: Path) -> list[int]:
+    matches = (_SHARD.fullmatch(path.name) for path in folder.iterdir())
+    return sorted(int(match[1]) for match in matches if match)
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    with contents.reading(folder / MANIFEST):
+        manifest = decoding.parse_json(decoding.read_text(folder / MANIFEST))
+        if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+            raise InputError(f"it is no {FORMAT} file: use another folder")
+        records.require_version(manifest.get("version"), VERSION)
+        return {key: manifest[key] for key in ("kind", "settings", "shards", "code", "environment")}
+
+
+def claim(folder: Path, kind: str, settings: dict[str, Any], shards: int, overwrite: bool) -> None:
+    """Make the folder this run's: new, or resumed with the very same settings, or cleared."""
+    atomic.make_folder(folder)
+    asked = {
+        "kind": kind,
+        "settings": settings,
+        "shards": shards,
+        "code": environment.source_digest(),
+    }
+    asked = json.loads(json.dumps(asked))
+    remedy = "give another --out, or --overwrite to replace them"
+    if overwrite:
+        for shard in stored_shards(folder):
+            _shard_path(folder, shard).unlink()
+    elif (folder / MANIFEST).exists():
+        if not (difference := _difference(_read_manifest(folder), asked)):
+            return
+        if stored_shards(folder):
+            raise InputError(f"{folder} holds results of other settings ({difference}): {remedy}")
+    elif stored_shards(folder):
+        raise InputError(f"{folder} holds results but no {MANIFEST}: {remedy}")
+    manifest = {
+        "format": FORMAT,
+        "version": VERSION,
+        **asked,
+        "environment": environment.describe(),
+    }
+    atomic.write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+
+def _difference(stored: dict[str, Any], asked: dict[str, Any]) -> str:
+    for name, value in asked.items():
+        if (before := stored.get(name)) != value:
+            if isinstance(value, dict) and isinstance(before, dict):
+                return _difference(before, dict.fromkeys(before) | value)
+            return f"{name} was {before!r} and is now {value!r}"
+    return ""
+
+
+def write_shard(folder: Path, shard: int, rows: pd.DataFrame) -> None:
+    table = pa.Table.from_pandas(rows, preserve_index=False)
+    with atomic.replacing(_shard_path(folder, shard)) as file:
+        tag = {"format": FORMAT, "version": str(VERSION)}
+        pq.write_table(table.replace_schema_metadata(tag), file)
+
+
+def _read_shard(path: Path) -> pd.DataFrame:
+    try:
+        with contents.reading(path), path.open("rb") as file:
+            table = pq.read_table(file)
+            records.require_version(int(table.schema.metadata[b"version"]), VERSION)
+            return table.to_pandas()
+    except InputError as error:
+        raise InputError(f"{error}, by deleting it and running the same command") from error
+
+
+def load(folder: Path) -> Run:
+    manifest, shards = _read_manifest(folder), stored_shards(folder)
+    if not shards:
+        raise InputError(f"{folder} holds no rows yet: run its command again to resume it")
+    rows = pd.concat([_read_shard(_shard_path(folder, k)) for k in shards], ignore_index=True)
+    described = (manifest[key] for key in ("kind", "settings", "environment"))
+    kind, settings, machine = described
+    return Run(
+        folder.resolve().name, kind, settings, machine, rows, manifest["shards"] - len(shards)
+    )

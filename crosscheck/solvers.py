@@ -1,0 +1,22 @@
+"""The built-in solvers by name: the one table behind `solve`, `check`, `bench` and the tests."""
+
+import fastsolvers
+from dasmodel import Problem, Solution
+from dasmodel.tolerances import NEWTON_GAP, REFERENCE_GAP
+from fastsolvers.methods import METHODS
+
+BACKENDS = ("clarabel", "scs")
+SOLVERS = (*METHODS, *BACKENDS)
+
+
+def default_tolerance(name: str) -> float:
+    return NEWTON_GAP if name == "newton" else REFERENCE_GAP
+
+
+def solve(name: str, problem: Problem, objective: str, tolerance: float | None = None) -> Solution:
+    tolerance = tolerance or default_tolerance(name)
+    if name in METHODS:
+        return fastsolvers.solve(problem, objective, name, tolerance)
+    import reference  # CVXPY takes a second to import
+
+    return reference.solve(problem, objective, name, tolerance=tolerance)
