@@ -3,6 +3,7 @@
 import math
 import os
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 
@@ -15,18 +16,13 @@ from fastsolvers.kernels.cases import FIGURES, solve_cases
 _STATUSES = tuple(Status)
 _REGIMES = ("", "P1", "P2", "P3")
 #: Small enough to balance the threads and answer Ctrl-C, large enough to hide the call.
-_ENTRIES_PER_TASK = 1 << 16
-
-Outputs = tuple[Complexes, Reals, Reals, Reals]
+_ENTRIES_PER_TASK = 1 << 17
 
 
-def _outputs(cases: int, receive: int, transmit: int, raus: int) -> Outputs:
-    return (
-        np.empty((cases, transmit, min(receive, transmit)), np.complex128),
-        np.empty((cases, raus)),
-        np.empty((cases, raus)),
-        np.empty((cases, len(FIGURES))),
-    )
+def _points(cases: int, receive: int, transmit: int, raus: int) -> tuple[Complexes, Reals, Reals]:
+    """Room for precoders, powers and prices."""
+    precoders = np.empty((cases, transmit, min(receive, transmit)), np.complex128)
+    return precoders, np.empty((cases, raus)), np.empty((cases, raus))
 
 
 def hardware(system: System) -> tuple[float, np.ndarray, Reals, Reals]:
@@ -42,7 +38,9 @@ def solve(
     if members is None:
         members = np.ones(problem.raus, np.bool_)
     receive, transmit = problem.H.shape
-    precoders, powers, prices, figures = outputs = _outputs(1, receive, transmit, problem.raus)
+    precoders, powers, prices = _points(1, receive, transmit, problem.raus)
+    figures = np.empty((1, len(FIGURES)))
+    outputs = (precoders, powers, prices, figures)
     bits_per_nat = problem.bits_per_nat
     floors = np.array([problem.min_rate / bits_per_nat])
     code = OBJECTIVES.index(objective)
@@ -85,37 +83,45 @@ def solve_batch(
         require_circuit_power(batch)
 
     cases, receive, transmit = batch.H.shape
-    precoders, powers, prices, figures = outputs = _outputs(cases, receive, transmit, batch.raus)
-    floors = batch.min_rate / batch.bits_per_nat
-    members = np.ones(batch.raus, np.bool_)
-    size = max(1, min(_ENTRIES_PER_TASK // (receive * transmit), math.ceil(cases / threads)))
-
-    def solve_from(start: int) -> None:
-        part = slice(start, start + size)
-        results = (array[part] for array in outputs)
-        solve_cases(
-            batch.H[part], *hardware(batch), floors[part], members, code, tolerance, *results
-        )
-
-    with ThreadPoolExecutor(threads) as pool:
-        list((map if threads == 1 else pool.map)(solve_from, range(0, cases, size)))
-
-    column = dict(zip(FIGURES, figures.T, strict=True))
-    rate = column["rate"] * batch.bits_per_nat
-    consumed = column["power"] + sum(batch.circuit_powers.tolist())
-    return SolutionBatch(
-        status=np.array(_STATUSES, dtype=object)[column["status"].astype(np.intp)],
+    precoders, powers, prices = _points(cases, receive, transmit, batch.raus)
+    solved = SolutionBatch(
+        status=np.empty(cases, object),
         active=np.broadcast_to(np.arange(batch.raus), powers.shape),
         precoder=precoders,
-        rate=rate,
-        transmit_power=column["power"].copy(),
+        rate=np.empty(cases),
+        transmit_power=np.empty(cases),
         rau_powers=powers,
-        efficiency=np.divide(rate, consumed, out=np.zeros(cases), where=consumed > 0),
+        efficiency=np.zeros(cases),
         prices=prices,
-        gap=column["gap"].copy(),
-        iterations=column["iterations"].astype(np.int64),
-        regime=np.array(_REGIMES)[column["regime"].astype(np.intp)],
+        gap=np.empty(cases),
+        iterations=np.empty(cases, np.int64),
+        regime=np.empty(cases, "U2"),
     )
+    size = max(1, min(_ENTRIES_PER_TASK // (receive * transmit), math.ceil(cases / threads)))
+    parts = (slice(start, start + size) for start in range(0, cases, size))
+    task = partial(_solve_part, batch, code, tolerance, solved)
+    with ThreadPoolExecutor(threads) as pool:
+        list((map if threads == 1 else pool.map)(task, parts))
+    return solved
+
+
+def _solve_part(
+    batch: ProblemBatch, objective: int, tolerance: float, solved: SolutionBatch, part: slice
+) -> None:
+    """Fill in some cases. No scratch array is as long as the batch."""
+    floors = batch.min_rate[part] / batch.bits_per_nat
+    members, figures = np.ones(batch.raus, np.bool_), np.empty((len(floors), len(FIGURES)))
+    outputs = (solved.precoder[part], solved.rau_powers[part], solved.prices[part], figures)
+    solve_cases(batch.H[part], *hardware(batch), floors, members, objective, tolerance, *outputs)
+
+    column = dict(zip(FIGURES, figures.T, strict=True))
+    solved.status[part] = np.array(_STATUSES, object)[column["status"].astype(np.intp)]
+    solved.regime[part] = np.array(_REGIMES)[column["regime"].astype(np.intp)]
+    solved.iterations[part], solved.gap[part] = column["iterations"], column["gap"]
+    solved.rate[part] = column["rate"] * batch.bits_per_nat
+    solved.transmit_power[part] = column["power"]
+    consumed = column["power"] + sum(batch.circuit_powers.tolist())
+    np.divide(solved.rate[part], consumed, out=solved.efficiency[part], where=consumed > 0)
 
 
 def usable_cores() -> int:

@@ -61,7 +61,15 @@ def solve(problem: Problem, objective: str, method: str, tolerance: float, trace
 class Run:
     """One solve: the algorithms, with their counts and their trace."""
 
-    def __init__(self, problem: Problem, method: str, tolerance: float, trace: bool) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        method: str,
+        tolerance: float,
+        trace: bool,
+        max_steps: int = MAX_SUBGRADIENT_STEPS,
+    ) -> None:
+        self.max_steps = max_steps
         self.problem, self.tolerance, self.tracing = problem, tolerance, trace
         self.lagrangian = Lagrangian(problem)
         self.rule = STEP_RULES[method](self.lagrangian)
@@ -92,7 +100,7 @@ class Run:
         surcharged = None if near is None else np.where(near.prices > near.floor, near.prices, 0)
         response = lowest = self.rule.start(floor, surcharged)
         best = self._feasible_point(response, floor)
-        for k in range(1, MAX_SUBGRADIENT_STEPS + 1):
+        for k in range(1, self.max_steps + 1):
             gap = lowest.dual_value - (best.rate - floor * best.power)
             self._record("subgradient", regime, best, gap / best.rate if best.rate else 0.0)
             if gap <= max(slack(best), 4 * np.finfo(float).eps * best.rate):

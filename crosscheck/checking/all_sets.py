@@ -33,7 +33,9 @@ def judge(problem: Problem, solution: Solution, strategy: str) -> tuple[float, s
     """The relative distance from the reference's best set, and what is wrong, if anything."""
     reached, ceiling = reference_optimum(problem)
     efficiency = 0.0 if solution.status == Status.INFEASIBLE else solution.efficiency
-    distance = abs(efficiency - reached) / (max(efficiency, reached) or 1.0)
+    # With the floor at the most rate there is no interior, and Clarabel gives the bound alone.
+    best = reached or ceiling
+    distance = abs(efficiency - best) / (max(efficiency, best) or 1.0)
     proven = solution.selection is not None and solution.selection.proven
     if efficiency > ceiling * (1 + VERDICT):
         return distance, f"its {efficiency:.9g} bit/J is above the reference's bound, {ceiling:.9g}"

@@ -34,4 +34,4 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], wrap: bo
         for column, cell in zip(table.columns, row, strict=True):
             column.overflow = "fold"
             column.justify = "left" if isinstance(cell, str) else "right"
-    Console(width=(None if sys.stdout.isatty() else 120) if wrap else 1000).print(table)
+    Console(width=(None if sys.stdout.isatty() else 160) if wrap else 1000).print(table)

@@ -1,2 +1,41 @@
-def report() -> None:
-    pass
+"""`mimo-das report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from crosscheck.cli import output
+from crosscheck.cli.options import AsJson
+from crosscheck.text import printable
+from dasmodel.files import atomic
+
+
+def report(
+    folders: Annotated[
+        list[Path] | None, Argument(help="Results, or folders of them. [default: results]")
+    ] = None,
+    out: Annotated[Path, Option(metavar="FOLDER", help="Write the report here.")] = Path(
+        "results/report"
+    ),
+    as_json: AsJson = False,
+) -> None:
+    """Render stored results as HTML and Markdown, with SVG, PDF, CSV and LaTeX.
+
+    \b
+    Example:
+      mimo-das check --out results/check && mimo-das report results --out report
+    """
+    from crosscheck.reporting import publish
+
+    runs = publish.find_runs(folders or [Path("results")])
+    atomic.make_folder(out)
+    sections = publish.compose(runs)
+    files = [str(path) for path in publish.write(sections, out)]
+    findings = [finding for section in sections for finding in section.findings]
+    if as_json:
+        output.print_json({"findings": findings, "files": files})
+    else:
+        print(
+            *map(printable, findings), f"wrote {files[0]} and {len(files) - 1} more files", sep="\n"
+        )

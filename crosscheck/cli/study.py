@@ -1,2 +1,77 @@
-def study() -> None:
-    pass
+"""`mimo-das study`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from crosscheck.cli import output
+from crosscheck.cli.options import AsJson, Overwrite, Results, Scheduler, Workers
+from dasmodel import InputError
+
+
+def study(
+    config: Annotated[
+        Path | None, Option(help="A TOML file of settings. Options win over it.")
+    ] = None,
+    drops: Annotated[int | None, Option(help="Drops at each point. [default: 500]")] = None,
+    seed: Annotated[int | None, Option(help="Seed of the drops. [default: 0]")] = None,
+    cell: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=VALUE", help="Change the cell, as in radius=500m. May be repeated."),
+    ] = None,
+    floors: Annotated[str | None, Option(help="Floors to sweep. [default: 0 to 1Gbit/s]")] = None,
+    rau_counts: Annotated[
+        str | None, Option(help="Numbers of RAUs to sweep. [default: 2 to 20]")
+    ] = None,
+    rau_floors: Annotated[
+        str | None, Option(help="Floors for that sweep. [default: 0Mbit/s,800Mbit/s]")
+    ] = None,
+    convergence_raus: Annotated[
+        str | None, Option(help="RAUs in the convergence figures. [default: 2,6,10]")
+    ] = None,
+    out: Results = Path("results/study"),
+    overwrite: Overwrite = False,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Run the paper's experiments, and test its claims.
+
+    \b
+    Example:
+      mimo-das study --drops 100 --cell radius=500m --out results/small-cell
+    """
+    from crosscheck.reporting.reproduction import claims_table
+    from crosscheck.running import runner
+    from crosscheck.studies import claims, experiments, settings
+
+    given: dict[str, Any] = settings.read(config) if config else {}
+    chosen = {
+        "drops": drops,
+        "seed": seed,
+        "floors": floors,
+        "rau_counts": rau_counts,
+        "rau_floors": rau_floors,
+        "convergence_raus": convergence_raus,
+    }
+    given |= {name: value for name, value in chosen.items() if value is not None}
+    for change in cell or ():
+        name, equals, value = change.partition("=")
+        if not equals:
+            raise InputError(f"--cell is {change!r}: give NAME=VALUE, such as radius=500m")
+        given.setdefault("cell", {})[name.strip().replace("-", "_")] = value
+
+    placement = runner.Placement(out, overwrite, workers, scheduler)
+    audited = claims.audit(runner.run(experiments.job(settings.build(given)), placement), None)
+    if as_json:
+        listed = (
+            {"claim": c.text, "verdict": c.verdict, "measure": c.measure, "rule": c.rule}
+            | (c.estimate._asdict() if c.estimate else {})
+            for c in audited
+        )
+        output.print_json({"results": str(out), "claims": list(listed)})
+    else:
+        table = claims_table(audited, "study")
+        output.print_table(table.headings, table.rows, wrap=True)
+        output.note(f"the rows are in {out}: 'mimo-das report' draws the figures")

@@ -1,0 +1,81 @@
+"""Measurements that need a process of their own: compile time, and peak memory."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+import fastsolvers
+from crosscheck.benchmark import timing
+from dasmodel import Cell, ProblemBatch
+from dasmodel.validation import frozen
+
+_DISTINCT_DROPS = 2000
+
+
+def _in_fresh_process(*arguments: object, **environment: str) -> dict[str, float]:
+    command = [sys.executable, "-P", "-m", __name__, *map(str, arguments)]
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, check=True)
+    return json.loads(done.stdout)
+
+
+def compile_seconds() -> dict[str, float]:
+    """The first call of `solve`, then of `select`, with an empty cache."""
+    with tempfile.TemporaryDirectory() as empty:
+        return _in_fresh_process("compile", NUMBA_CACHE_DIR=empty)
+
+
+def large_batch(cases: int, seed: int) -> dict[str, float]:
+    """Seconds for `cases` problems and for a tenth of them, and the memory beyond their arrays."""
+    return _in_fresh_process("batch", cases, seed)
+
+
+def _compile() -> dict[str, float]:
+    drop = Cell().drop()
+    return {
+        "solve": timing.seconds(partial(fastsolvers.solve, drop)),
+        "select": timing.seconds(partial(fastsolvers.select, drop)),
+    }
+
+
+def _batch(cases: int, seed: int) -> dict[str, float]:
+    drops = timing.mixed_drops(Cell(), _DISTINCT_DROPS, seed)
+    picks = np.arange(cases) % len(drops)
+    whole = replace(drops, H=frozen(drops.H[picks]), min_rate=drops.min_rate[picks], distances=None)
+    del picks
+    size = cases // 10
+    tenths = [
+        replace(whole, H=whole.H[k : k + size], min_rate=whole.min_rate[k : k + size])
+        for k in range(0, cases, size)
+    ]
+
+    def solve_each(batches: list[ProblemBatch]) -> None:
+        for batch in batches:
+            fastsolvers.solve_batch(batch, threads=1)
+
+    # All ten tenths are timed, so that both sides last as long and meet the same noise.
+    ten, large = timing.in_turns([partial(solve_each, tenths), partial(solve_each, [whole])], 3)
+    outputs = vars(fastsolvers.solve_batch(whole)).values()
+    arrays = [whole.H, whole.min_rate, *(array for array in outputs if array.base is None)]
+    extra = _peak_bytes() - sum(array.nbytes for array in arrays)
+    return {"small": ten / 10, "large": large, "extra_mb": extra / 1e6}
+
+
+def _peak_bytes() -> int:
+    """The whole process's, with the interpreter and the libraries."""
+    if (status := Path("/proc/self/status")).exists():
+        # Linux's getrusage would carry over the peak of the parent.
+        return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    import resource
+
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # in bytes, on macOS
+
+
+if __name__ == "__main__":
+    print(json.dumps(_compile() if sys.argv[1] == "compile" else _batch(*map(int, sys.argv[2:]))))

@@ -1,0 +1,69 @@
+"""From folders of results to the files of a report."""
+
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from crosscheck.reporting import complexity, correctness, drawing, formats, reproduction
+from crosscheck.reporting.document import Figure, Section, Table
+from crosscheck.running import store
+from crosscheck.running.store import Run
+from dasmodel import InputError
+from dasmodel.files import atomic
+
+
+def find_runs(folders: Sequence[Path]) -> list[Run]:
+    """The run in each folder, or the runs in its subfolders."""
+    found: dict[Path, None] = {}
+    for folder in folders:
+        manifests = [*folder.glob(store.MANIFEST), *sorted(folder.glob(f"*/{store.MANIFEST}"))]
+        if not manifests:
+            raise InputError(
+                f"{folder} holds no results: make some with 'mimo-das study', 'mimo-das bench' "
+                "or 'mimo-das check --out results/check'"
+            )
+        found |= dict.fromkeys(manifest.parent.resolve() for manifest in manifests)
+    return [store.load(folder) for folder in found]
+
+
+def compose(runs: Sequence[Run]) -> list[Section]:
+    bench = next((run for run in runs if run.kind == "bench"), None)
+    sections: list[Section] = []
+    slugs: list[str] = []
+    for run in sorted(runs, key=lambda run: ("check", "bench", "study").index(run.kind)):
+        slug = re.sub(r"[^a-z0-9]+", "-", run.name.lower()).strip("-") or run.kind
+        slugs.append(slug := slug if slug not in slugs else f"{slug}-{len(slugs)}")
+        with drawing.styled():
+            if run.kind == "check":
+                own = [correctness.section(run, slug)]
+            elif run.kind == "bench":
+                own = list(complexity.sections(run, slug))
+            else:
+                own = list(reproduction.sections(run, bench, slug))
+        if run.missing_shards and own:
+            own[0].findings.insert(
+                0, f"The run {run.name} is unfinished: {run.missing_shards} shard(s) are missing."
+            )
+        sections += own
+    return sections
+
+
+def write(sections: Sequence[Section], folder: Path) -> list[Path]:
+    files = {
+        "report.html": formats.html(sections).encode(),
+        "report.md": formats.markdown(sections).encode(),
+    }
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Figure):
+            files[f"figures/{block.name}.svg"], files[f"figures/{block.name}.pdf"] = (
+                block.svg,
+                block.pdf,
+            )
+        elif isinstance(block, Table):
+            files[f"tables/{block.name}.csv"] = formats.csv_text(block).encode()
+            files[f"tables/{block.name}.tex"] = formats.latex(block).encode()
+    for name, content in files.items():
+        atomic.make_folder((folder / name).parent)
+        with atomic.replacing(folder / name) as file:
+            file.write(content)
+    return [folder / name for name in files]

@@ -1,0 +1,109 @@
+"""What a study runs: the paper's experiments, unless a TOML file or options say otherwise."""
+
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
+from typing import Any
+
+from dasmodel import Cell, InputError, validation
+from dasmodel.files import contents, decoding, records, units
+
+VERSION = 1
+
+_CELL_QUANTITIES = {
+    "radius": "distance",
+    "min_distance": "distance",
+    "bandwidth": "frequency",
+    "power_limit": "power",
+    "rf_chain_power": "power",
+    "static_power": "power",
+}
+_RATE_LISTS = ("floors", "rau_floors")
+_COUNT_LISTS = ("rau_counts", "convergence_raus")
+
+
+@dataclass(frozen=True)
+class Study:
+    cell: Cell = field(default_factory=Cell)
+    drops: int = 500
+    seed: int = 0
+    #: Rate floors in bit/s, swept with the cell's own number of RAUs.
+    floors: tuple[float, ...] = tuple(100e6 * k for k in range(11))
+    #: Numbers of RAUs, swept at each of `rau_floors`.
+    rau_counts: tuple[int, ...] = tuple(range(2, 21, 2))
+    rau_floors: tuple[float, ...] = (0.0, 800e6)
+    convergence_raus: tuple[int, ...] = (2, 6, 10)
+
+    def __post_init__(self) -> None:
+        validation.whole_number("drops", self.drops)
+        validation.whole_number("seed", self.seed, least=0)
+        for raus in self.rau_counts + self.convergence_raus:
+            replace(self.cell, raus=raus)
+        if not (self.cell.power_limit and (self.cell.rf_chain_power or self.cell.static_power)):
+            raise InputError("the cell has no power_limit, or no circuit power: give some above 0")
+        self.cell.drop()
+
+
+def read(path: Path) -> dict[str, Any]:
+    with contents.reading(path):
+        try:
+            found = tomllib.loads(decoding.read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"it is not TOML: {error}") from error
+        records.require_version(found.pop("version", VERSION), VERSION)
+        build(found)
+    return found
+
+
+def build(given: Mapping[str, Any]) -> Study:
+    """A study from plain values. Text may give a quantity its unit, or hold a list."""
+    _require_names("a study", given, Study)
+    _require_names("[cell]", changes := given.get("cell", {}), Cell)
+    cell = Cell(**{name: _cell_value(name, value) for name, value in changes.items()})
+    values: dict[str, Any] = dict(given) | {"cell": cell}
+    for name in given.keys() & {*_RATE_LISTS, *_COUNT_LISTS}:
+        items = given[name].split(",") if isinstance(given[name], str) else given[name]
+        items = items if isinstance(items, list | tuple) else [items]
+        if name in _COUNT_LISTS:
+            numbers: list[Any] = [validation.whole_number(name, _number(item)) for item in items]
+        elif isinstance(given[name], str):
+            numbers = units.quantities(name, given[name], "rate", cell.bandwidth)
+        else:
+            numbers = [_quantity(name, item, "rate", cell.bandwidth) for item in items]
+        if not numbers:
+            raise InputError(f"{name} is empty: give at least one value")
+        values[name] = tuple(sorted(set(numbers)))
+    return Study(**values)
+
+
+def _require_names(where: str, given: Any, kind: type) -> None:
+    if not isinstance(given, Mapping):
+        raise InputError(f"{where} is {given!r}: give a table of settings")
+    known = [each.name for each in fields(kind)]
+    for name in given.keys() - known:
+        raise InputError(f"{name!r} is no setting of {where}: choose from {', '.join(known)}")
+
+
+def _cell_value(name: str, value: Any) -> Any:
+    return (
+        _quantity(name, value, _CELL_QUANTITIES[name])
+        if name in _CELL_QUANTITIES
+        else _number(value)
+    )
+
+
+def _quantity(name: str, value: Any, kind: str, bandwidth: float = 1.0) -> float:
+    if isinstance(value, str):
+        return units.quantity(name, value, kind, bandwidth)
+    return validation.amount(name, value)
+
+
+def _number(value: Any) -> Any:
+    """Text as a number where it is one. What is left is refused by whoever needs a number."""
+    for kind in (int, float) if isinstance(value, str) else ():
+        try:
+            return kind(value)
+        except ValueError:
+            continue
+    return value
