@@ -19,6 +19,8 @@ _READABLE_ENTRIES = (1, 0, -1, 1j, -1j, 2, 1 + 1j, 1 - 1j, 0.5, -2j)
 
 
 class _DrawnSource:
+    """Hypothesis shrinks toward fewer draws, so what is harder to read must take more of them."""
+
     def __init__(self, draw: st.DrawFn) -> None:
         self._draw = draw
         self._gaussian = draw(st.booleans())
@@ -30,9 +32,9 @@ class _DrawnSource:
         return self._draw(st.sampled_from(options))
 
     def matrix(self, rows: int, columns: int) -> Complexes:
+        entries = [self.pick(_READABLE_ENTRIES) for _ in range(rows * columns)]
         if self._gaussian:
             return RandomSource(self.integer(0, 2**32)).matrix(rows, columns)
-        entries = [self.pick(_READABLE_ENTRIES) for _ in range(rows * columns)]
         return np.array(entries, np.complex128).reshape(rows, columns)
 
 
@@ -57,8 +59,10 @@ def problems(
     @st.composite
     def problem(draw: st.DrawFn) -> Problem:
         source = _DrawnSource(draw)
-        unfloored = build(source, source.pick(kinds), raus, antennas, rows)
-        return with_floor(source, unfloored, source.pick(places))
+        family, floor, count = source.pick(kinds), source.pick(places), source.integer(1, raus)
+        if family == "paper" != kinds[0]:
+            build(source, kinds[0], count, antennas, rows)  # the instance that it shrinks to
+        return with_floor(source, build(source, family, count, antennas, rows), floor)
 
     return problem()
 

@@ -16,7 +16,7 @@ from fastsolvers.kernels.cases import FIGURES, solve_cases
 _STATUSES = tuple(Status)
 _REGIMES = ("", "P1", "P2", "P3")
 #: Small enough to balance the threads and answer Ctrl-C, large enough to hide the call.
-_ENTRIES_PER_TASK = 1 << 17
+_ENTRIES_PER_TASK = 1 << 16
 
 
 def _points(cases: int, receive: int, transmit: int, raus: int) -> tuple[Complexes, Reals, Reals]:

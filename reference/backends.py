@@ -12,7 +12,7 @@ from dasmodel import InputError, Problem
 
 class Backend(NamedTuple):
     name: str
-    #: The backend's own stopping tolerance, unless the caller gives one.
+    #: The backend's own stopping tolerance. The covariance's error goes as its square root.
     precision: float
     settings: Callable[[float], dict[str, Any]]
     max_transmit_antennas: int
@@ -32,7 +32,7 @@ def _scs_settings(precision: float) -> dict[str, Any]:
 
 # Clarabel holds a dense matrix of order 2M², and CVXPY hands both backends (4 N M)² coefficients.
 BACKENDS = {
-    "clarabel": Backend(cp.CLARABEL, 1e-9, _clarabel_settings, 64, 16),
+    "clarabel": Backend(cp.CLARABEL, 1e-10, _clarabel_settings, 64, 16),
     "scs": Backend(cp.SCS, 1e-9, _scs_settings, 128, 16),
 }
 

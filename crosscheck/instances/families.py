@@ -89,9 +89,8 @@ _CHANNELS: dict[str, Callable[[Source, int, list[int]], list[Complexes]]] = {
 FAMILIES = (*_CHANNELS, "paper")
 
 
-def build(source: Source, family: str, max_raus: int, max_antennas: int, max_rows: int) -> Problem:
+def build(source: Source, family: str, raus: int, max_antennas: int, max_rows: int) -> Problem:
     """An instance of a family, with no rate floor."""
-    raus = source.integer(1, max_raus)
     if family == "paper":
         cell = Cell(raus=raus, antennas=min(4, max_antennas), receive_antennas=min(4, max_rows))
         return cell.drop(index=source.integer(0, 2**31))

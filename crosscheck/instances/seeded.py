@@ -80,6 +80,7 @@ class Corpus:
         objective, floor = questions[(index + turns) % len(questions)]
         family = self.families[index % len(self.families)]
         source = RandomSource(self.seed, index)
-        problem = build(source, family, self.max_raus, self.max_antennas, self.max_receive_antennas)
+        raus = source.integer(1, self.max_raus)
+        problem = build(source, family, raus, self.max_antennas, self.max_receive_antennas)
         name = f"{index}-{family}-{objective}-{floor}"
         return Instance(name, family, objective, with_floor(source, problem, floor))

@@ -86,7 +86,7 @@ def _from_solution(whole: Problem, solution: Solution, tolerance: float) -> Answ
             abs(reported - true) <= tolerance * np.max(true)
         ):
             shown = [np.array2string(np.asarray(x), precision=9) for x in (reported, true)]
-            faults.append(f"it reports a {name} of {shown[0]}, but its precoder gives {shown[1]}")
+            faults.append(f"it reports {name} {shown[0]}, but its precoder gives {shown[1]}")
     prices = np.asarray(solution.prices)
     priced = prices.shape == (whole.raus,) and prices.dtype.kind in "iuf"
     return Answer(
