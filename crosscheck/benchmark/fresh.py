@@ -55,11 +55,11 @@ def _batch(cases: int, seed: int) -> dict[str, float]:
         for k in range(0, cases, size)
     ]
 
-    def solve_each(batches: list[ProblemBatch]) -> None:
-        for batch in batches:
-            fastsolvers.solve_batch(batch, threads=1)
+    def solve_each(batches: list[ProblemBatch]) -> object:
+        return [fastsolvers.solve_batch(batch, threads=1) for batch in batches]
 
-    # All ten tenths are timed, so that both sides last as long and meet the same noise.
+    # All ten tenths are solved and kept, so both sides last as long and fill as much fresh memory.
+    # A virtual machine can charge over a second a gigabyte for that, and nothing for reused pages.
     ten, large = timing.in_turns([partial(solve_each, tenths), partial(solve_each, [whole])], 3)
     outputs = vars(fastsolvers.solve_batch(whole)).values()
     arrays = [whole.H, whole.min_rate, *(array for array in outputs if array.base is None)]

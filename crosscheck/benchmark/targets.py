@@ -15,6 +15,8 @@ from dasmodel.problem import OBJECTIVES
 
 Row = dict[str, Any]
 _ROUNDS = 15
+#: On a shared host the speed of a core varies by a fifth from one second to the next.
+_THREAD_ROUNDS = 75
 _PEER_ACCURACY = 1e-6
 _HIGH_FLOOR = 800e6
 
@@ -92,7 +94,7 @@ class Targets:
     def threads(self) -> Iterator[Row]:
         batch = timing.mixed_drops(Cell(), self._count(50_000), self.seed)
         calls = [_batch_call(batch, threads=count) for count in (1, 2)]
-        one, two = _in_turns(*calls)
+        one, two = timing.in_turns(calls, _THREAD_ROUNDS)
         first, second = (vars(call()) for call in calls)
         differing = sum(not np.array_equal(first[name], second[name]) for name in first)
         detail = f"{one:.3f} s and {two:.3f} s for {len(batch):,} drops"
@@ -113,7 +115,9 @@ class Targets:
         cases = 10 * self._count(100_000)
         found = fresh.large_batch(cases, self.seed)
         measure = f"A batch of {cases:,} over one of {cases // 10:,}"
-        detail = f"{found['large']:.2f} s and {found['small']:.3f} s"
+        detail = (
+            f"{found['large']:.2f} s and {found['small']:.3f} s, the mean of ten kept in memory"
+        )
         yield _row(measure, found["large"] / found["small"], "at most", 11, detail)
         measure = "Its peak memory beyond inputs and outputs, MB"
         detail = "the whole process, with Python and its libraries"

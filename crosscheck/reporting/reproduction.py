@@ -67,7 +67,7 @@ def sections(run: Run, bench: Run | None, slug: str) -> Iterator[Section]:
         findings.append(
             f"With no floor, selection by distance misses the best set on {min(shares):.0f}% to "
             f"{max(shares):.0f}% of drops, and gives away {min(losses):.1f}% to {max(losses):.1f}% "
-            "of the efficiency on average."
+            "of the mean efficiency."
         )
     yield Section("The paper's claims", findings, [claims_table(audited, slug), short])
 
@@ -107,17 +107,13 @@ def _shortfalls(schemes: Schemes, slug: str) -> Table:
     for raus, floor in sorted(schemes.points, key=lambda point: point[::-1]):
         figures: list[float] = []
         for scheme in ("distance", "norm"):
-            parts = (schemes.is_short(scheme, raus, floor), schemes.shortfall(scheme, raus, floor))
-            figures += [round(100 * float(part.mean()), 2) for part in parts]
+            short = 100 * float(schemes.is_short(scheme, (raus, floor)).mean())
+            figures += [round(short, 2), round(schemes.loss(scheme, (raus, floor)).value, 2)]
         rows.append((int(raus), floor / 1e6, *figures))
     headings = [
-        f"{name}: {what}, %"
-        for name in ("Distance", "Norm")
-        for what in ("drops short", "mean loss")
+        f"{name}: {what}, %" for name in ("Distance", "Norm") for what in ("drops short", "loss")
     ]
-    caption = (
-        "How often, and by how much on average over all drops, the heuristics miss the optimum."
-    )
+    caption = "How often the heuristics miss the optimum, and how much mean efficiency they lose."
     return Table(f"{slug}-heuristics", caption, ("RAUs", "Floor, Mbit/s", *headings), rows)
 
 
@@ -223,5 +219,8 @@ def _map(sites: pd.DataFrame, radius: float, slug: str) -> Figure:
     axes[0].set_ylabel("y, m")
     canvas.set_figheight(3.4)
     floor = first["floor"] / 1e6
-    caption = f"The first drop with {len(sites) // 2} RAUs and a floor of {floor:g} Mbit/s."
+    caption = (
+        f"Drop {first['drop']:.0f}, with {len(sites) // 2} RAUs and a floor of {floor:g} Mbit/s: "
+        "the first on which the two choose different sets, or else the last."
+    )
     return drawing.finish(canvas, f"{slug}-map", caption)

@@ -6,6 +6,7 @@ lies outside it, and is undecided otherwise.
 
 import math
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import pandas as pd
@@ -73,17 +74,18 @@ class Schemes:
         after, before = (self.get(scheme, *point, column) for point in (end, start))
         return intervals.relative_change(after, before).scaled(_PERCENT)
 
-    def lead(self, other: str, points: list[tuple[int, float]]) -> Estimate:
-        """How much more efficient distance selection is than another scheme, in percent."""
-        totals = (sum(self.get(name, *point) for point in points) for name in ("distance", other))
+    def lead(self, scheme: str, other: str, points: list[tuple[int, float]]) -> Estimate:
+        """By how many percent a scheme's mean efficiency is above another's."""
+        totals = (sum(self.get(name, *point) for point in points) for name in (scheme, other))
         return intervals.relative_change(*totals).scaled(_PERCENT)
 
-    def shortfall(self, scheme: str, raus: int, floor: float) -> pd.Series:
-        """For each drop, the share of the optimal efficiency that a scheme gives away."""
-        return (1 - self.get(scheme, raus, floor) / self.get("exact", raus, floor)).clip(lower=0)
+    def loss(self, scheme: str, point: tuple[int, float]) -> Estimate:
+        """By how many percent a scheme's mean efficiency is below the optimum's."""
+        value, low, high = self.lead(scheme, "exact", [point])
+        return Estimate(0 - value, 0 - high, 0 - low)
 
-    def is_short(self, scheme: str, raus: int, floor: float) -> pd.Series:
-        return self.shortfall(scheme, raus, floor) > VERDICT
+    def is_short(self, scheme: str, point: tuple[int, float]) -> pd.Series:
+        return self.get(scheme, *point) < self.get("exact", *point) * (1 - VERDICT)
 
 
 def audit(study: Run, bench: Run | None) -> list[Claim]:
@@ -148,14 +150,12 @@ def _convergence(curves: pd.DataFrame) -> Iterator[Claim]:
 
 def _selection(schemes: Schemes) -> Iterator[Claim]:
     for scheme in ("distance", "norm"):
-        means = {
-            point: intervals.mean(schemes.shortfall(scheme, *point)) for point in schemes.points
-        }
+        means = {point: schemes.loss(scheme, point) for point in schemes.points}
         worst = max(means, key=means.__getitem__)
         yield Claim(
             f"Selection by {scheme} is almost equal to exhaustive search",
-            f"mean % of efficiency given away, at the worst point ({_at(*worst)})",
-            means[worst].scaled(_PERCENT),
+            f"% of the mean efficiency given away, at the worst point ({_at(*worst)})",
+            means[worst],
             most=_PERCENT * _BY_EYE,
         )
     unfloored = [point for point in schemes.points if point[1] == 0]
@@ -169,54 +169,42 @@ def _selection(schemes: Schemes) -> Iterator[Claim]:
             least and shares[least].scaled(_PERCENT),
             least=99,
         )
-    leads = {point: schemes.lead("centralised", [point]) for point in schemes.points}
+    leads = {point: schemes.lead("distance", "centralised", [point]) for point in schemes.points}
     worst = min(leads, key=leads.__getitem__)
     measure = f"% lead of distance selection, at the worst point ({_at(*worst)})"
     yield Claim("DAS is more efficient than CAS", measure, leads[worst], least=0)
     # Pooled, since these schemes coincide at a floor that no drop can meet.
     for other, text in (("all", "keeping all RAUs on"), ("rate", "rate maximisation")):
         measure = "% lead of distance selection, over all points"
-        lead = schemes.lead(other, schemes.points)
+        lead = schemes.lead("distance", other, schemes.points)
         yield Claim(f"Selection is more efficient than {text}", measure, lead, least=0)
 
 
 def _trends(schemes: Schemes) -> Iterator[Claim]:
     settings, change = schemes.settings, schemes.change
-    few, many = min(settings["rau_counts"]), max(settings["rau_counts"])
     raus, low, high = settings["cell"]["raus"], min(settings["floors"]), max(settings["floors"])
-    span, floor = f"from {few} to {many} RAUs", _PAPER_FLOOR
-    yield Claim(
-        "Efficiency falls as the floor rises",
-        f"% change from {low / 1e6:g} to {high / 1e6:g} Mbit/s",
-        change("distance", (raus, low), (raus, high)),
-        most=0,
-    )
-    rise = change("distance", (few, 0), (many, 0))
-    yield Claim(
-        "With no floor, DAS gains efficiency with more RAUs", f"% change {span}", rise, least=0
-    )
-    flat = change("centralised", (few, 0), (many, 0))
-    yield Claim("With no floor, CAS stays almost fixed", f"% change {span}", flat, -10, 10)
-    fall = change("centralised", (few, floor), (many, floor))
-    yield Claim(
-        "At 800 Mbit/s, CAS loses efficiency with more RAUs", f"% change {span}", fall, most=0
-    )
-    dip = change("distance", (4, floor), (6, floor))
-    yield Claim(
-        "At 800 Mbit/s, DAS loses efficiency at 6 RAUs", "% change from 4 to 6 RAUs", dip, most=0
-    )
-    recovery = change("distance", (6, floor), (many, floor))
-    yield Claim(
-        "At 800 Mbit/s, DAS gains efficiency beyond 6 RAUs",
-        f"% change from 6 to {many} RAUs",
-        recovery,
-        least=0,
-    )
-    active = change("distance", (few, floor), (many, floor), "active")
+    fall = change("distance", (raus, low), (raus, high))
+    measure = f"% change from {low / 1e6:g} to {high / 1e6:g} Mbit/s"
+    yield Claim("Efficiency falls as the floor rises", measure, fall, most=0)
+
+    counts, floor = settings["rau_counts"], _PAPER_FLOOR
+    few, many = min(counts), max(counts)
+    up, down, flat = (0, math.inf), (-math.inf, 0), (-10, 10)
+    for text, scheme, at, start, end, rule in (
+        ("With no floor, DAS gains efficiency with more RAUs", "distance", 0, few, many, up),
+        ("With no floor, CAS stays almost fixed", "centralised", 0, few, many, flat),
+        ("At 800 Mbit/s, CAS loses with more RAUs", "centralised", floor, few, many, down),
+        ("At 800 Mbit/s, DAS loses efficiency at 6 RAUs", "distance", floor, 4, 6, down),
+        ("At 800 Mbit/s, DAS gains efficiency beyond 6 RAUs", "distance", floor, 6, many, up),
+    ):
+        found = change(scheme, (start, at), (end, at)) if start < end else None
+        yield Claim(text, f"% change in efficiency from {start} to {end} RAUs", found, *rule)
+
+    steps = (change("distance", (a, floor), (b, floor), "active") for a, b in pairwise(counts))
     yield Claim(
         "At 800 Mbit/s, more RAUs are active when there are more",
-        f"% change {span}",
-        active,
+        "% change in active RAUs from one size to the next, at the worst step",
+        min(filter(None, steps), default=None),
         least=0,
     )
 

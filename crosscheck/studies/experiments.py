@@ -110,19 +110,17 @@ def _convergence(problem: Problem) -> Iterator[Row]:
 
 
 def _map(study: Study) -> Iterator[Row]:
-    """The first drop, with the most RAUs and the highest floor of the sweep over RAUs."""
+    """A drop on which the two schemes part, with the most RAUs and the highest floor."""
     cell = replace(study.cell, raus=min(_MAP_RAUS, max(study.rau_counts)))
-    problem = cell.drop(study.seed, 0, min_rate=max(study.rau_floors))
-    x, y = cell.user_position(study.seed, 0)
-    for scheme in ("exact", "distance"):
-        solution = fastsolvers.select(problem, scheme)
-        key = {
-            "table": "map",
-            "scheme": scheme,
-            "floor": problem.min_rate,
-            "user_x": x,
-            "user_y": y,
-        }
+    for drop in range(study.drops):
+        problem = cell.drop(study.seed, drop, min_rate=max(study.rau_floors))
+        chosen = {scheme: fastsolvers.select(problem, scheme) for scheme in ("exact", "distance")}
+        if chosen["exact"].active != chosen["distance"].active:
+            break
+    x, y = cell.user_position(study.seed, drop)
+    for scheme, solution in chosen.items():
+        key = {"table": "map", "scheme": scheme, "drop": drop, "floor": problem.min_rate}
+        key |= {"user_x": x, "user_y": y}
         key |= {"status": str(solution.status), "efficiency": solution.efficiency}
         for rau, (rau_x, rau_y) in enumerate(cell.rau_positions()):
             on = float(rau in solution.active)
