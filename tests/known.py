@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 from dasmodel import Problem
 
@@ -39,3 +40,19 @@ def public_file(name):
     if not path.exists():
         pytest.skip(f"{name} is under its own licence and is not shipped")
     return path
+
+
+def gaussian(*shape, seed=0):
+    real, imaginary = np.random.default_rng(seed).standard_normal((2, *shape))
+    return (real + 1j * imaginary) / np.sqrt(2)
+
+
+def water_filling(gains, power):
+    """The powers that maximise Σ ln(1 + g p) and add up to `power`."""
+    level = brentq(
+        lambda level: np.maximum(level - 1 / gains, 0).sum() - power,
+        0,
+        2 * (power + 1 / gains.max()),
+        xtol=1e-300,
+    )
+    return np.maximum(level - 1 / gains, 0)

@@ -1,0 +1,127 @@
+"""The built-in solvers' cross-check, and the gate on top of it."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from random import Random
+from xml.etree import ElementTree
+
+import pytest
+from hypothesis import find
+
+import fastsolvers
+from crosscheck import solvers
+from crosscheck.checking import gate
+from crosscheck.checking.campaign import Campaign
+from crosscheck.checking.entrants import BUILT_IN
+from crosscheck.instances.families import FAMILIES
+from crosscheck.instances.seeded import Corpus
+from crosscheck.running import runner, store
+from crosscheck.strategies import problems
+from dasmodel import metrics
+from dasmodel.solution import Selection
+from fastsolvers import paper
+
+GATED = "check --solver newton --solver subgradient --instances 22 --workers 1 --baseline base.json"
+
+
+def test_every_solver_meets_every_regime(command):
+    found = command("check --instances 11 --max-raus 2 --workers 1 --out rows")
+    assert found.code == 0
+    assert "100%" in found.err
+    assert all(name in found.out for name in BUILT_IN)
+    assert set(store.load(Path("rows")).rows["regime"]) == {"P1", "P2", "P3", "infeasible"}
+
+
+def test_the_default_corpus_puts_every_question_to_every_family():
+    names = {Corpus()[index].name.split("-", 1)[1] for index in range(77)}
+    assert len(names) == 11 * len(FAMILIES)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_strategies_shrink_to_a_readable_instance(seed):
+    smallest = find(problems(), lambda problem: problem.raus > 1, random=Random(seed))
+    assert smallest.H.tolist() == [[1, 1]]
+    assert (smallest.power_limits.tolist(), smallest.min_rate) == ([1, 1], 0)
+
+
+def test_a_false_status_from_a_built_in_solver_fails_the_check(command, monkeypatch):
+    honest = paper.solve
+    monkeypatch.setattr(paper, "solve", lambda *a: replace(honest(*a), status="optimal"))
+    found = command("check --solver subgradient --instances 5 --workers 1")
+    assert (found.code, "should be infeasible" in found.out) == (1, True)
+
+
+def test_a_false_proof_of_the_best_set_fails_the_check(command, monkeypatch):
+    honest, proof = fastsolvers.select, Selection("exact", True, 0.0, 1)
+    monkeypatch.setattr(
+        fastsolvers, "select", lambda p, *_, **__: replace(honest(p, "all"), selection=proof)
+    )
+    found = command("check --solver select-exact --instances 6 --workers 1")
+    assert (found.code, "another set has" in found.out) == (1, True)
+
+
+def test_a_share_of_optimal_answers_can_be_required(command):
+    words = "check --solver subgradient-published --instances 4 --workers 1"
+    assert command(words).code == 0
+    assert command(words, "--min-optimal", 0.99).code == 1
+
+
+class TestGate:
+    @pytest.fixture(autouse=True)
+    def baseline(self, command):
+        assert command(GATED, "--update-baseline").code == 0
+
+    def test_an_unchanged_solver_passes(self, command):
+        assert command(GATED, "--junit", "junit.xml").code == 0
+        suites = ElementTree.parse("junit.xml").getroot()
+        assert [(s.get("tests"), s.get("failures")) for s in suites] == [("22", "0")] * 2
+
+    @pytest.mark.parametrize("jitter", [11, 12, 13])
+    def test_rounding_noise_passes(self, jitter):
+        campaign = Campaign(("newton", "subgradient"), Corpus(), 22, jitter=jitter)
+        rows = runner.run(campaign.job(), runner.Placement(workers=1)).rows
+        assert not list(gate.compare(gate.read(Path("base.json"), campaign, False), rows))
+
+    def test_more_iterations_trip_it(self, command, monkeypatch):
+        monkeypatch.setattr("fastsolvers.steps.ScaleFreeStep.LONGEST", 0.1)
+        found = command(GATED, "--junit", "junit.xml")
+        assert found.code == 1
+        assert "worse: subgradient on 1-rank-deficient-rate-none: iterations rose" in found.out
+        failed = ElementTree.parse("junit.xml").findall(".//testcase[failure]")
+        assert {case.get("classname") for case in failed} == {"subgradient"}
+
+    def test_a_lost_status_trips_it(self, command, monkeypatch):
+        monkeypatch.setattr(paper, "MAX_BISECTION_STEPS", 3)
+        [report] = command(GATED, "--json").objects
+        assert any("it was optimal" in worse["reason"] for worse in report["regressions"])
+        counts = report["status_counts"]["subgradient"]
+        assert counts["now"]["optimal"] < counts["baseline"]["optimal"]
+
+    def test_a_wider_gap_within_the_tolerance_trips_it(self, command, monkeypatch):
+        def sloppy(name, problem, objective, tolerance):
+            solution = honest(name, problem, objective, tolerance)
+            if (name, objective) != ("newton", "rate"):
+                return solution
+            elasticity = (
+                solution.prices @ solution.rau_powers * problem.bits_per_nat / solution.rate
+            )
+            F = solution.precoder * (1 - 3e-10 / elasticity)
+            return replace(solution, precoder=F, **metrics.performance(problem, F)._asdict())
+
+        honest = solvers.solve
+        monkeypatch.setattr(solvers, "solve", sloppy)
+        [report] = command(GATED, "--json").objects
+        assert not report["faults"]
+        assert "gap rose" in report["regressions"][0]["reason"]
+
+    def test_another_corpus_is_refused_and_the_file_is_kept(self, command):
+        before = Path("base.json").read_text()
+        assert "its seed is 0, not 5" in command(GATED, "--seed", 5).error
+        assert "no record of 'scs'" in command(GATED, "--solver", "scs").error
+        assert Path("base.json").read_text() == before
+
+    def test_an_update_keeps_other_solvers_records(self, command):
+        command(GATED.replace("--solver subgradient", ""), "--update-baseline")
+        kept = json.loads(Path("base.json").read_text())["results"]
+        assert kept.keys() == {"newton", "subgradient"}

@@ -1,0 +1,73 @@
+import csv
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+
+import fastsolvers
+from crosscheck.reporting import publish
+from crosscheck.running import store
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.texts, self.links = set(), [], []
+        self.feed(Path(path).read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.mark.parametrize(
+    ("name", "in_csv", "in_latex", "in_markdown"),
+    [
+        ("<script>", "<script>", r"\textless{}script\textgreater{}", "&lt;script&gt;"),
+        ("=1+1", "'=1+1", "=1+1", "=1+1"),
+        ("a_b%", "a_b%", r"a\_b\%", r"a\_b%"),
+        (r"$\x$|", r"$\x$|", r"\$\textbackslash{}x\$\textbar{}", r"\$\\x\$\|"),
+    ],
+)
+def test_a_solvers_name_stays_text(command, name, in_csv, in_latex, in_markdown):
+    command("check --solver newton --instances 3 --out rows")
+    run = store.load(Path("rows"))
+    publish.write(publish.compose([replace(run, rows=run.rows.assign(solver=name))]), Path("out"))
+
+    page = Page("out/report.html")
+    assert name in page.texts
+    assert "script" not in page.tags
+    with Path("out/tables/rows-statuses.csv").open() as file:
+        assert list(csv.reader(file))[1][0] == in_csv
+    assert f"\n{in_latex} & 3 &" in Path("out/tables/rows-statuses.tex").read_text()
+    assert f"\n| {in_markdown} | 3 |" in Path("out/report.md").read_text()
+
+
+@pytest.mark.parametrize("drops", [1, 3])
+def test_a_report_is_self_contained_repeatable_and_solves_nothing(command, monkeypatch, drops):
+    command("check --solver newton --solver subgradient --instances 5 --out results/check")
+    command("study --floors 0,4e8 --rau-counts 2,4 --convergence-raus 2 --drops", drops)
+    monkeypatch.delattr(fastsolvers.newton, "solve_cases")
+    [first] = command("report --json").objects
+    contents = [Path(file).read_bytes() for file in first["files"]]
+
+    page = Page("results/report/report.html")
+    assert (
+        first["findings"][0] == "Of 10 answers by 2 solvers on 5 instances, 0 were wrong or failed."
+    )
+    assert set(first["findings"]) <= set(page.texts)
+    assert all(link.startswith(("data:", "#")) for link in page.links)
+    figures = sorted(Path("results/report/figures").glob("*.svg"))
+    assert len(figures) == 6 == sum(link.startswith("data:") for link in page.links)
+    for figure in figures:
+        assert ElementTree.parse(figure).getroot().tag.endswith("svg")
+        assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert f"(figures/{figure.name})" in Path("results/report/report.md").read_text()
+
+    command("report")
+    assert [Path(file).read_bytes() for file in first["files"]] == contents

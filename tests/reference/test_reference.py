@@ -1,0 +1,67 @@
+from dataclasses import replace
+
+import cvxpy
+import numpy as np
+import pytest
+
+import fastsolvers
+import reference
+from dasmodel import Cell, InputError, Problem, Status
+from dasmodel.problem import OBJECTIVES
+from reference.driver import attempt
+from tests.known import gaussian
+
+
+def test_clarabel_agrees_with_newton_on_200_drops():
+    statuses = []
+    for index in range(200):
+        floor = (0.0, 200e6, 400e6)[index % 3]
+        problem = Cell(raus=1 + index % 4).drop(index=index, min_rate=floor)
+        ours, theirs = fastsolvers.solve(problem), reference.solve(problem)
+        if ours.status == Status.INFEASIBLE:
+            assert theirs.status == Status.INFEASIBLE
+            continue
+        statuses.append(theirs.status)
+        if theirs.status == Status.OPTIMAL:
+            assert theirs.efficiency == pytest.approx(ours.efficiency, rel=1e-6)
+    assert len(statuses) > 100
+    assert statuses.count(Status.OPTIMAL) >= 0.99 * len(statuses)
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES)
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+def test_the_multipliers_are_the_prices(solver, objective):
+    problem = Problem([gaussian(2, 2, seed=k) for k in range(3)], [0.2, 1.0, 5.0], min_rate=5.0)
+    expected = fastsolvers.solve(problem, objective)
+    solution = reference.solve(problem, objective, solver)
+    assert solution.prices == pytest.approx(expected.prices, rel=1e-3)
+    assert solution.regime == expected.regime
+
+
+def test_the_status_comes_from_the_gap_and_not_from_the_backend():
+    solution = attempt(Cell(raus=2).drop(), "efficiency", "scs", tolerance=1e-9, precision=1e-2)
+    assert solution.details["backend_status"] == "optimal"
+    assert solution.status == Status.INACCURATE
+    assert solution.gap > 1e-9
+
+
+def test_a_floor_just_out_of_reach_is_infeasible():
+    problem = Cell(raus=2).drop()
+    most = fastsolvers.solve(problem, "rate").rate
+    solution = reference.solve(replace(problem, min_rate=most * 1.00001))
+    assert solution.status == Status.INFEASIBLE
+    assert solution.rate == pytest.approx(most, rel=1e-6)
+
+
+def test_a_backends_error_is_a_status(monkeypatch):
+    def fail(*_, **__):
+        raise cvxpy.SolverError
+
+    monkeypatch.setattr(cvxpy.Problem, "solve", fail)
+    assert reference.solve(Cell(raus=1).drop()).status == Status.FAILED
+
+
+@pytest.mark.parametrize(("solver", "shape"), [("clarabel", (2, 65)), ("scs", (17, 17))])
+def test_a_size_that_would_exhaust_memory_is_refused(solver, shape):
+    with pytest.raises(InputError, match="exhaust memory"):
+        reference.solve(Problem([np.ones(shape)], 1.0), solver=solver)
