@@ -51,6 +51,8 @@ def read(path: Path) -> dict[str, Any]:
             found = tomllib.loads(decoding.read_text(path))
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"it is not TOML: {error}") from error
+        if not found:
+            raise InputError("it holds no settings: add some, or drop --config")
         records.require_version(found.pop("version", VERSION), VERSION)
         build(found)
     return found

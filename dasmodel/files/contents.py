@@ -134,8 +134,13 @@ def _complex(value: Any, name: str) -> Any:
     if not isinstance(value, dict) or value.keys() != {"real", "imag"}:
         return value
     real, imaginary = np.asarray(value["real"]), np.asarray(value["imag"])
-    if real.shape != imaginary.shape or not {real.dtype.kind, imaginary.dtype.kind} <= set("iuf"):
-        raise InputError(f"{name}: give real and imag as arrays of numbers, of one shape")
+    for part, array in (("real", real), ("imag", imaginary)):
+        if array.dtype.kind not in "iuf":
+            raise InputError(f"{name}.{part} holds text or null: give real numbers, without quotes")
+    if real.shape != imaginary.shape:
+        raise InputError(
+            f"{name}.real has shape {real.shape} and {name}.imag {imaginary.shape}: give one shape"
+        )
     joined = real.astype(np.complex128)
     joined.imag = imaginary
     return joined

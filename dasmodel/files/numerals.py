@@ -22,6 +22,8 @@ def parse_complex(text: str) -> complex | None:
     text = text.strip().removeprefix("'")  # a spreadsheet's mark for "keep as typed"
     if text.startswith("(") and text.endswith(")"):
         text = text[1:-1].strip()
+        if re.fullmatch(REAL, text):  # a spreadsheet's way to show a negative number
+            return None
     if not (match := _NUMBER.fullmatch(text)):
         return None
     if match["real"] is None:

@@ -19,9 +19,11 @@ def require_suffix(path: Path, suffixes: tuple[str, ...]) -> str:
 
 
 def require_version(found: Any, newest: int) -> None:
-    if np.size(found) != 1 or np.ravel(found)[0] not in range(1, newest + 1):
+    if np.size(found) != 1 or np.asarray(found).dtype.kind not in "iuf":
+        raise InputError(f"its version is {np.asarray(found).tolist()!r}: give a bare number, as 1")
+    if (version := np.ravel(found)[0]) not in range(1, newest + 1):
         raise InputError(
-            f"its format version is {np.asarray(found).tolist()!r}, and this release reads up to "
+            f"its format version is {version:g}, and this release reads up to "
             f"{newest}: upgrade mimo-das if a later one wrote it"
         )
 

@@ -35,7 +35,8 @@ def parse_table(text: str) -> Complexes:
             lines.append((number, line))
     sample = [line for _, line in lines[-_LINES_SAMPLED:]]
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
-    rows = _without_labels([Row(number, _split(line, delimiter)) for number, line in lines])
+    padded = all(line.rstrip(" ").endswith(delimiter) for line in sample[-1:])
+    rows = _without_labels([Row(number, _split(line, delimiter)) for number, line in lines], padded)
     _require_one_decimal_mark(rows, delimiter)
     return np.array([_values(row, rows[0]) for row in rows], np.complex128)
 
@@ -74,14 +75,22 @@ def _counts_up(cells: list[str], starts: tuple[int, ...]) -> bool:
     return any(cells == [str(start + k) for k in range(len(cells))] for start in starts)
 
 
-def _without_labels(rows: list[Row]) -> list[Row]:
-    """Drop titles and headers above the numbers, and a column of names to their left."""
-    if not rows:
+def _without_labels(rows: list[Row], padded: bool) -> list[Row]:
+    """Drop titles and headers above the numbers, and a column of names to their left.
+
+    `padded` says that the last line ends in an empty cell.
+    """
+    if all(cell[:1].isalpha() and not _is_number(cell) for row in rows for cell in row.cells):
         raise InputError("it holds no numbers")
     width = len(rows[-1].cells)
     header = None
     while len(rows) > 1 and _is_heading(rows[0].cells, width):
         header, rows = rows[0], rows[1:]
+    if header and padded and len(header.cells) > width:
+        raise InputError(
+            f"the column {header.cells[width]!r} has no number on line {rows[-1].line}: "
+            "fill it in, or delete it"
+        )
     if header and len(header.cells) == width and any(map(_PART_NAME.search, header.cells)):
         raise InputError(
             f"line {header.line} names real and imaginary columns: write each entry as 1+2i"

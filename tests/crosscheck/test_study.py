@@ -45,6 +45,7 @@ def test_a_file_sets_the_study_and_options_win(command):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
+        ("", "no settings"),
         ("drops = ", "not TOML"),
         ("drop = 5", "'drop' is no setting"),
         ("version = 2", "upgrade"),

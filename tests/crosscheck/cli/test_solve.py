@@ -105,7 +105,7 @@ def test_selection_on_a_batch(command, strategy):
 @pytest.mark.parametrize(
     ("name", "read"),
     [
-        ("r.csv", lambda path: pd.read_csv(path, float_precision="round_trip")),
+        ("r.csv", lambda path: pd.read_csv(path, converters={"efficiency": float})),
         ("r.parquet", pd.read_parquet),
         ("r.json", lambda path: pd.DataFrame(json.loads(Path(path).read_text())["cases"])),
         ("r.npz", lambda path: dict(np.load(path))),

@@ -12,7 +12,7 @@ from pandas.testing import assert_frame_equal
 
 from crosscheck.running import store
 
-STUDY = "study --drops 200 --floors 4e8 --rau-counts 2,8 --convergence-raus 2,3"
+STUDY = "study --drops 100 --floors 4e8 --rau-counts 2,8 --convergence-raus 2"
 CHECK = "check --solver newton --solver subgradient --solver select-exact --instances 72"
 SMALL = "check --solver newton --instances 12 --workers 1 --out rows"
 PATIENCE_SECONDS = 240

@@ -43,6 +43,9 @@ def test_a_solution_comes_back_exactly(tmp_path, suffix, kind):
     ("change", "message"),
     [
         ({"version": 2}, "upgrade mimo-das"),
+        ({"version": "1"}, "bare number"),
+        ({"H": {"real": [[1, None]], "imag": [[0, 0]]}}, "H.real holds text or null"),
+        ({"H": {"real": [[1, 2]], "imag": [[0]]}}, "give one shape"),
         ({"format": "other"}, "'format' is not"),
         ({"min_rte": 1}, "'min_rte' is no field"),
         ({"antennas": [1.5, 0.5]}, "whole numbers"),

@@ -81,6 +81,9 @@ def test_a_spreadsheets_habits_change_nothing(text):
     ("text", "cause"),
     [
         ("", "no numbers"),
+        ("tx1,tx2\n", "no numbers"),
+        ("1,(0.5)\n3,4\n", "line 1, entry 2"),
+        ("tx1,tx2,tx3\n1,2,\n3,4,\n", "'tx3' has no number"),
         ("1,2\n3\n", "line 2 has 1 entries"),
         ("1,2,3\n4,,6\n", "line 2, entry 2"),
         ("1,#N/A\n3,4\n", "line 1, entry 2"),
