@@ -31,6 +31,7 @@ def _scs_settings(precision: float) -> dict[str, Any]:
 
 
 # Clarabel holds a dense matrix of order 2M², and CVXPY hands both backends (4 N M)² coefficients.
+# At these limits one solve takes 4 to 5 GB.
 BACKENDS = {
     "clarabel": Backend(cp.CLARABEL, 1e-10, _clarabel_settings, 64, 16),
     "scs": Backend(cp.SCS, 1e-9, _scs_settings, 128, 16),

@@ -37,7 +37,7 @@ def show(outcome: Outcome, as_json: bool) -> None:
         [*(row[key] for key in _HEADINGS), 1e3 * row["median_seconds"]] for row in outcome.summary
     )
     output.print_table([*_HEADINGS.values(), "ms"], cells)
-    print("\nDifference, gap and residual: the worst optimal answer's. Iterations and ms: medians.")
+    print("\nDifference, gap, residual: the worst that claimed optimal. Iterations, ms: medians.")
     if any(row["short"] for row in outcome.summary):
         print("short: the solver missed its tolerance, and its status said so.")
     for row in outcome.summary:
