@@ -1,0 +1,58 @@
+PYTHON ?= python3
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+LONG_PROFILE := --solver newton --instances 100000 --max-raus 8 --max-receive-antennas 8 \
+	--min-optimal 0.999
+
+.PHONY: check test lint gate baseline long reports
+# A benchmark needs the machine to itself.
+.NOTPARALLEL:
+
+# Judge every solver on seeded instances.
+check: .venv/installed
+	$(BIN)/mimo-das check
+
+test: .venv/installed-test
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Fail on anything worse than the committed baseline, or write that anew.
+gate: .venv/installed
+	mkdir -p results
+	$(BIN)/mimo-das check --baseline reports/baseline.json --junit results/gate.xml
+
+baseline: .venv/installed
+	$(BIN)/mimo-das check --baseline reports/baseline.json --update-baseline
+
+# Take newton through 100,000 instances.
+long: .venv/installed
+	$(BIN)/mimo-das check $(LONG_PROFILE)
+
+# Measure everything and rebuild reports/, in about 40 minutes. An interrupted run resumes.
+# After a change to the code, FRESH=1 replaces the rows in results/.
+STORE = $(if $(FRESH),--overwrite) --out
+reports: .venv/installed
+	$(BIN)/mimo-das check $(STORE) results/check
+	$(BIN)/mimo-das check $(LONG_PROFILE) $(STORE) results/long
+	$(BIN)/mimo-das study $(STORE) results/study
+	$(BIN)/mimo-das bench $(STORE) results/bench
+	$(BIN)/mimo-das report results/check results/long results/bench results/study --out reports
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
+		{ echo "mimo-das needs Python 3.11 or newer: run make PYTHON=python3.11"; exit 2; }
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/pip
+	@echo "Installing into .venv, which takes about a minute."
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml | $(BIN)/pip
+	$(INSTALL) --editable '.[$*]'
+	@touch $@ .venv/installed
