@@ -61,10 +61,11 @@ def _batch(cases: int, seed: int) -> dict[str, float]:
     # All ten tenths are solved and kept, so both sides last as long and fill as much fresh memory.
     # A virtual machine can charge over a second a gigabyte for that, and nothing for reused pages.
     ten, large = timing.in_turns([partial(solve_each, tenths), partial(solve_each, [whole])], 3)
+    [alone] = timing.in_turns([partial(solve_each, tenths[:1])], 10)
     outputs = vars(fastsolvers.solve_batch(whole)).values()
     arrays = [whole.H, whole.min_rate, *(array for array in outputs if array.base is None)]
     extra = _peak_bytes() - sum(array.nbytes for array in arrays)
-    return {"small": ten / 10, "large": large, "extra_mb": extra / 1e6}
+    return {"small": ten / 10, "alone": alone, "large": large, "extra_mb": extra / 1e6}
 
 
 def _peak_bytes() -> int:

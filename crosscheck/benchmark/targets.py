@@ -116,7 +116,8 @@ class Targets:
         found = fresh.large_batch(cases, self.seed)
         measure = f"A batch of {cases:,} over one of {cases // 10:,}"
         detail = (
-            f"{found['large']:.2f} s and {found['small']:.3f} s, the mean of ten kept in memory"
+            f"{found['large']:.2f} s and {found['small']:.3f} s, the mean of ten kept in memory; "
+            f"the ratio is {found['large'] / found['alone']:.1f} to one batch that reuses its pages"
         )
         yield _row(measure, found["large"] / found["small"], "at most", 11, detail)
         measure = "Its peak memory beyond inputs and outputs, MB"
