@@ -92,8 +92,14 @@ def _surplus_bound(problem: Problem, prices: Reals) -> Fraction | None:
     d = np.zeros(rows)
     V, sigma, _ = np.linalg.svd(priced, full_matrices=rows > priced.shape[1])
     d[: len(sigma)] = sigma**2
-    for margin in _MARGINS:
-        T = _balls(V.conj().T / np.sqrt(np.maximum(d * (1 + margin), 1))[:, None])
+    proposal = _balls(V.conj().T / np.sqrt(np.maximum(d, 1))[:, None])
+    # On the streams that are on, T S T^H should be I. One Newton-Schulz step squares its error,
+    # which the SVD leaves at the condition number times the rounding unit.
+    on = _balls(np.diag(d > 1).astype(np.complex128))
+    error = on * proposal * S * _adjoint(proposal) * on - on
+    proposal = (proposal - error * proposal / 2).mid()
+    for margin in (1e-20, *_MARGINS):
+        T = proposal - proposal * margin
         log_det = _log_det(Z := _gram(T))  # T T^H has the trace and determinant of T^H T
         if log_det is not None and _log_det(_identity(rows) - T * S * _adjoint(T)) is not None:
             return _fraction((Z.trace().real - log_det - rows).upper())

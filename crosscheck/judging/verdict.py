@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,9 @@ from dasmodel.metrics import OBJECTIVE_UNIT
 from dasmodel.problem import require_solvable
 from dasmodel.tolerances import ROUNDING, VERDICT
 from dasmodel.validation import Complexes, Reals
+
+#: Of the rate, on a channel with a condition number of a million.
+_SVD_LOSS = 1e-10
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,8 @@ class _Judge:
         value = figures.value(objective)
         if self.rigorous:
             value = balls.proven_value(self.problem, F, objective)[0]
+        elif not broken and self._rounding_may_decide(prices, value, best, objective):
+            best = balls.proven_bound(self.problem, prices, objective)
         gap = math.inf if broken else bound.relative_gap(value, best, objective)
 
         faults = [*self.claim.faults, *broken]
@@ -166,6 +171,16 @@ class _Judge:
             "psd": self.claim.psd_violation,
             **residuals.optimality(problem, F, prices, objective),
         }
+
+    def _rounding_may_decide(
+        self, prices: Reals, value: float, best: float, objective: str
+    ) -> bool:
+        """Whether an open gap closes if the floor moves by what an SVD may lose of the rate."""
+        if bound.relative_gap(value, best, objective) <= self.tolerance:
+            return False
+        raised = replace(self.problem, min_rate=self.problem.min_rate * (1 + _SVD_LOSS))
+        nearby = bound.optimum_bound(raised, prices, objective)
+        return bound.relative_gap(value, nearby, objective) <= self.tolerance
 
     def _bound(self, prices: Reals, objective: str) -> float:
         evaluate = balls.proven_bound if self.rigorous else bound.optimum_bound

@@ -7,6 +7,7 @@ its limit, so what is lost is of second order in the residuals.
 import math
 
 from dasmodel.tolerances import ROUNDING
+from fastsolvers.kernels import compensated
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.lanes import WIDTH, load, spread, store, total
 from fastsolvers.kernels.workspace import (
@@ -26,16 +27,30 @@ _FLOOR_SHARE = 1 - ROUNDING / 2
 _MAX_FLOOR_STEPS = 4
 #: The relative rounding error of a computed rate.
 RATE_NOISE = 4e-15
+_EPSILON = 2.0**-52
 #: A finite price at which an RAU with no power to spend adds nothing to φ, over its gain.
 _PROHIBITIVE = 1e30
 
 
 @kernel
-def _true_rate(work: Workspace) -> float:
+def _received(work: Workspace, row: int, n: int) -> complex:
+    """Σ Y[row, j] weight[j] conj Y[n, j]: an entry of H F, in the rotated basis."""
+    Y = work.Y
+    real = imaginary = spread(0.0)
+    for j in range(0, work.rau[work.state[0].raus - 1].stop, WIDTH):
+        a, b = load(Y, (REAL, row, j)), load(Y, (IMAGINARY, row, j))
+        c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
+        real += load(work.weight, (j,)) * (a * c + b * d)
+        imaginary += load(work.weight, (j,)) * (b * c - a * d)
+    return complex(total(real), total(imaginary))
+
+
+@kernel
+def _true_rate(work: Workspace, careful: bool) -> float:
     """ln|I + (HF)^H HF| by elimination on the matrix less I, which keeps a small rate's digits."""
-    Y, state, stream = work.Y, work.state[0], work.stream
+    state, stream = work.state[0], work.stream
     received, gram = work.gram[0], work.gram[1]
-    rows, on, columns = len(stream), state.streams, work.rau[state.raus - 1].stop
+    rows, on = len(stream), state.streams
     for i in range(state.raus):
         rau = work.rau[i]
         for j in range(rau.start, rau.stop, WIDTH):
@@ -43,13 +58,8 @@ def _true_rate(work: Workspace) -> float:
     for m in range(on):
         n, amplitude = stream[m].row, math.sqrt(stream[m].slope)
         for row in range(rows):
-            real = imaginary = spread(0.0)
-            for j in range(0, columns, WIDTH):
-                a, b = load(Y, (REAL, row, j)), load(Y, (IMAGINARY, row, j))
-                c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
-                real += load(work.weight, (j,)) * (a * c + b * d)
-                imaginary += load(work.weight, (j,)) * (b * c - a * d)
-            received[m, row] = complex(total(real) * amplitude, total(imaginary) * amplitude)
+            entry = compensated.received(work, row, n) if careful else _received(work, row, n)
+            received[m, row] = complex(entry.real * amplitude, entry.imag * amplitude)
     rate = 0.0
     for m in range(on):
         for n in range(m + 1):
@@ -85,17 +95,38 @@ def _scale_powers(work: Workspace, boost: float) -> float:
 
 
 @kernel
+def _rate_doubt(work: Workspace, careful: bool) -> float:
+    """How far rounding may move the rate, in nats.
+
+    Each rotation of Y costs a weak stream digits, in proportion to σ_1 / σ_m. The careful rate does
+    not go through Y. The factors cover the errors that ball arithmetic shows on the test families.
+    """
+    log_level, doubt = math.log1p(work.stream[0].excess), 0.0
+    for m in range(work.state[0].streams):
+        stream = work.stream[m]
+        sensitivity = 3 if careful else math.sqrt(1 + stream.threshold)
+        doubt += log_level + stream.excess * stream.inverse * sensitivity
+    return doubt * _EPSILON * (2 if careful else 100)
+
+
+@kernel
 def recover(work: Workspace, objective: int, tolerance: float) -> bool:
     """Set the rate, power and gap of a point within the limits. True if that settles it."""
     state = work.state[0]
-    boost = 1.0
+    floored = state.regime == P3 or state.objective != objective
+    boost, drift, careful = 1.0, 0.0, False
     for _ in range(_MAX_FLOOR_STEPS):
         room = _scale_powers(work, boost)
-        state.rate = _true_rate(work)
+        state.rate = _true_rate(work, False)
+        # Near the most rate, the rate's last digits can cost more power than the tolerance.
+        allowed = tolerance * state.level * (state.power + state.circuit) / 4
+        careful = floored and _rate_doubt(work, False) > allowed
+        drift = _true_rate(work, careful) - state.rate if careful else 0.0
+        state.rate += drift
         deficit = state.floor - state.rate
         if state.regime == P1 or room == 0 or (state.regime != P3 and deficit <= 0):
             break
-        if -tolerance * state.level * state.power / 2 <= deficit <= RATE_NOISE * state.floor:
+        if -allowed <= deficit <= min(allowed, RATE_NOISE * state.floor):
             break
         boost = max(boost + math.sqrt(boost) * deficit / room, boost / 4)
 
@@ -104,12 +135,14 @@ def recover(work: Workspace, objective: int, tolerance: float) -> bool:
     elif state.rate < state.floor * _FLOOR_SHARE:
         state.gap = math.inf
     else:
+        consumed = state.power + state.circuit
         rate = state.rate if objective == EFFICIENCY else state.dual_rate
-        state.gap = 1 - state.dual_cost * rate / (state.power + state.circuit)
-        if state.regime == P3:
-            # Near the most rate, the rate's last digits can cost more power than the tolerance.
-            doubt = RATE_NOISE * state.rate / (state.level * (state.power + state.circuit))
-            state.gap = abs(state.gap) + doubt
+        state.gap = 1 - state.dual_cost * rate / consumed
+        if floored:
+            # Y misjudges φ by as much as it misjudges the rate, to first order.
+            spare = drift if state.regime == P3 else max(0.0, state.rate - state.floor)
+            state.gap = abs(state.gap + spare / (state.level * consumed))
+            state.gap += _rate_doubt(work, careful) / (state.level * consumed)
     if state.gap < 0:
         state.gap = 0.0
     return state.gap <= tolerance

@@ -72,6 +72,7 @@ STATE = np.dtype(
         ("iterations", "i8"),
         ("evaluations", "i8"),
         ("flops", "i8"),  # docs/complexity.md lists what each operation adds
+        ("amplitude", "f8"),  # 1 / √noise
         ("floor", "f8"),  # R_min
         ("least_rate", "f8"),  # R_min, or a rate that the optimum is known to exceed
         ("circuit", "f8"),  # P_C, or 0 if the objective ignores it
@@ -88,6 +89,8 @@ STATE = np.dtype(
 
 
 class Workspace(NamedTuple):
+    #: The channel as it was given, in the layout of Y.
+    H: Array
     #: V^H H as (part, row, column). Rotations keep Y B^-1 Y^H diagonal, so V is never needed.
     Y: Array
     #: 1 / c_i for each column of Y.
@@ -113,6 +116,7 @@ def allocate(rows: int, offsets: Array) -> Workspace:
     rank = rows * rows + 1
     side = min(raus, rank)
     return Workspace(
+        np.empty((2, rows, columns)),
         np.empty((2, rows, columns)),
         np.empty(columns),
         np.empty((raus, rows)),
@@ -143,7 +147,7 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
     """Copy in the usable RAUs among `members`, a mask. The others only draw circuit power."""
     H, Y, state = instance.H, work.Y, work.state[0]
     state.raus = state.antennas = state.iterations = state.evaluations = state.flops = 0
-    state.circuit, state.floor = 0.0, instance.floor
+    state.circuit, state.floor, state.amplitude = 0.0, instance.floor, instance.amplitude
     start = 0
     for source in range(len(members)):
         if not members[source]:
@@ -156,6 +160,7 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
         for row in range(len(H)):
             for j in range(padded):
                 h = H[row, first + j] if j < antennas else 0j
+                work.H[REAL, row, start + j], work.H[IMAGINARY, row, start + j] = h.real, h.imag
                 x, y = h.real * instance.amplitude, h.imag * instance.amplitude
                 Y[REAL, row, start + j], Y[IMAGINARY, row, start + j] = x, y
                 gain += x * x + y * y

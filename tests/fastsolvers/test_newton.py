@@ -6,6 +6,7 @@ import pytest
 
 import fastsolvers
 from crosscheck import verify
+from crosscheck.judging import balls
 from dasmodel import Cell, InputError, Problem, ProblemBatch, Status, load
 from dasmodel.problem import OBJECTIVES
 from tests.known import ROOT, gaussian
@@ -22,6 +23,16 @@ def test_instances_that_once_went_wrong(path):
     assert solution.status == status
     verdict = verify(problem, solution, objective, max(1e-9, solution.gap))
     assert verdict.ok, verdict.reason
+
+
+@pytest.mark.parametrize("name", ["weak-stream-near-most-rate", "svd-misjudges-the-bound"])
+def test_where_the_last_digits_cost_power_the_rate_is_right_to_them(name):
+    problem = load(FINDS[0].with_name(f"power-optimal-{name}.json"))
+    solution = fastsolvers.solve(problem, "power")
+    exact, _ = balls.proven_value(problem, solution.precoder, "rate")
+    assert solution.rate == pytest.approx(exact, rel=1e-15, abs=0)
+    least = balls.proven_bound(problem, solution.prices, "power")
+    assert abs(1 - least / solution.transmit_power) <= solution.gap
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
