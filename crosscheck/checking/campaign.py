@@ -31,7 +31,7 @@ class Campaign:
     instances: int = DEFAULT_INSTANCES
     tolerance: float = VERDICT
     timeout: float = DEFAULT_TIMEOUT
-    #: Above 0, the seed of a change in the channels' last bit, such as another machine would make.
+    #: Above 0, the seed of a phase for each antenna. The optimum stays, and all rounding changes.
     jitter: int = 0
 
     def __post_init__(self) -> None:
@@ -93,8 +93,9 @@ class Campaign:
     def _jittered(self, problem: Problem) -> Problem:
         if not self.jitter:
             return problem
-        rng, ulp = np.random.default_rng(self.jitter), np.finfo(float).eps
-        blocks = [H * (1 + ulp * rng.integers(-2, 3, H.shape)) for H in problem.channels]
+        rng = np.random.default_rng(self.jitter)
+        rows, columns = (np.exp(2j * np.pi * rng.random(size)) for size in problem.H.shape)
+        blocks = np.hsplit(rows[:, None] * problem.H * columns, problem.offsets[1:-1])
         return replace(problem, channels=tuple(blocks))
 
     def _warm_up(self) -> None:

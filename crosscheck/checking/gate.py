@@ -1,8 +1,7 @@
 """The regression gate: today's rows against a committed baseline.
 
 Rounding differs between machines, and an iterative solver can amplify it. So a baseline keeps the
-worst of several runs whose channels differ in their last bit, and a figure must pass that by a
-margin to count as worse.
+worst of several runs that round differently, and how far apart they came out for each solver.
 """
 
 import json
@@ -11,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
+from statistics import geometric_mean
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -22,15 +22,22 @@ from dasmodel import InputError, Status
 from dasmodel.files import atomic, contents, decoding, records
 
 FORMAT, VERSION = "mimo-das-baseline", 1
-JITTERS = (1, 2, 3)
+#: The further runs that make a baseline, and those in which a regression must persist.
+JITTERS, RETRIALS = range(1, 4), range(1, 9)
 
 #: A figure is worse above factor × baseline + allowance. Residuals go as the root of the gap.
 _MARGINS = {"gap": (10.0, 1e-10), "residual": (10.0, 1e-7), "iterations": (1.5, 2.0)}
-#: Small rises on many instances add up.
-_TOTAL_ITERATIONS_FACTOR = 1.1
+#: Small rises on many instances add up. This bounds their geometric mean.
+_MEAN_ITERATIONS_FACTOR = 1.1
 
 #: By solver, then by instance: status, gap, residual and iterations.
 Results = dict[str, dict[str, dict[str, Any]]]
+
+
+class Baseline(NamedTuple):
+    results: Results
+    #: By solver, then by figure: the most that rounding moved it on any one instance.
+    noise: dict[str, dict[str, float]]
 
 
 class Regression(NamedTuple):
@@ -67,28 +74,38 @@ def _worst(entries: list[dict[str, Any]]) -> dict[str, Any]:
     return {name: max(entry.get(name, 0) for entry in entries) for name in entries[0]}
 
 
-def write(path: Path, campaign: Campaign, runs: Iterable[pd.DataFrame], kept: Results) -> None:
+def _noise(repeats: list[list[dict[str, Any]]]) -> dict[str, float]:
+    def spread(entries: list[dict[str, Any]], name: str) -> float:
+        values = [entry[name] for entry in entries if name in entry] or [0]
+        return float(f"{max(values) - min(values):.2g}")
+
+    return {name: max((spread(one, name) for one in repeats), default=0) for name in _MARGINS}
+
+
+def write(path: Path, campaign: Campaign, runs: Iterable[pd.DataFrame], kept: Baseline) -> None:
     """Record the worst of these runs, one instance a line. Other solvers' records are `kept`."""
     each = [_results(rows) for rows in runs]
-    fresh = {
-        solver: {name: _worst([run[solver][name] for run in each]) for name in instances}
-        for solver, instances in each[0].items()
-    }
+    results, noise = dict(kept.results), dict(kept.noise)
+    for solver, names in each[0].items():
+        repeats = {name: [run[solver][name] for run in each] for name in names}
+        results[solver] = {name: _worst(entries) for name, entries in repeats.items()}
+        noise[solver] = _noise(list(repeats.values()))
     blocks = []
-    for solver, instances in (kept | fresh).items():
+    for solver, instances in results.items():
         lines = (
             f"    {json.dumps(name)}: {json.dumps(entry)}" for name, entry in instances.items()
         )
         blocks.append(f"  {json.dumps(solver)}: {{\n" + ",\n".join(lines) + "\n  }")
     head = json.dumps({"format": FORMAT, "version": VERSION, "corpus": _corpus(campaign)})
-    atomic.write_text(path, head[:-1] + ',\n"results": {\n' + ",\n".join(blocks) + "\n}}\n")
+    head = f'{head[:-1]},\n"noise": {json.dumps(noise, indent=2)}'
+    atomic.write_text(path, head + ',\n"results": {\n' + ",\n".join(blocks) + "\n}}\n")
 
 
-def read(path: Path, campaign: Campaign, updating: bool) -> Results:
-    """The baseline's results. For an update, those of another corpus are of no use, and go."""
+def read(path: Path, campaign: Campaign, updating: bool) -> Baseline:
+    """For an update, the records of another corpus are of no use, and go."""
     if not path.exists():
         if updating:
-            return {}
+            return Baseline({}, {})
         raise InputError(f"--baseline {path} does not exist: make it with --update-baseline")
     with contents.reading(path):
         stored = decoding.parse_json(decoding.read_text(path))
@@ -103,26 +120,30 @@ def read(path: Path, campaign: Campaign, updating: bool) -> Results:
         for name, value in _corpus(campaign).items():
             if (before := stored["corpus"].get(name)) != value:
                 if updating and results.keys() <= set(campaign.solvers):
-                    return {}
+                    return Baseline({}, {})
                 if updating:
                     remedy = f"update all its solvers ({', '.join(results)}), or use another file"
                 raise InputError(f"its {name} is {before}, not {value}: {remedy}")
         for solver in campaign.solvers:
             if solver not in results and not updating:
                 raise InputError(f"it has no record of {solver!r}: {remedy}")
-        return results
+        return Baseline(results, {solver: _figures(stored["noise"][solver]) for solver in results})
 
 
 def _entry(stored: dict[str, Any]) -> dict[str, Any]:
+    return {"status": stored["status"]} | _figures(stored)
+
+
+def _figures(stored: dict[str, Any]) -> dict[str, Any]:
     for name in _MARGINS.keys() & stored.keys():
         if not isinstance(stored[name], int | float) or not math.isfinite(stored[name]):
             raise InputError(f"it has a {name} of {stored[name]!r}: give a number")
-    return {"status": stored["status"]} | stored
+    return stored
 
 
-def compare(baseline: Results, rows: pd.DataFrame) -> Iterator[Regression]:
+def compare(baseline: Baseline, rows: pd.DataFrame) -> Iterator[Regression]:
     for solver, instances in _results(rows).items():
-        before, totals = baseline[solver], Counter[str]()
+        before, steps = baseline.results[solver], []
         for name, now in instances.items():
             old = before.get(name)
             if old is None:
@@ -130,24 +151,32 @@ def compare(baseline: Results, rows: pd.DataFrame) -> Iterator[Regression]:
             elif old["status"] not in ("unsettled", now["status"]):
                 yield Regression(solver, name, f"it was {old['status']}, and is {now['status']}")
             else:
-                for figure, (factor, allowance) in _MARGINS.items():
-                    if figure in old and now.get(figure, 0) > factor * old[figure] + allowance:
-                        yield Regression(
-                            solver, name, f"{figure} rose from {old[figure]} to {now[figure]}"
-                        )
+                for figure in _risen(old, now, baseline.noise[solver]):
+                    yield Regression(
+                        solver, name, f"{figure} rose from {old[figure]} to {now[figure]}"
+                    )
                 if "iterations" in old:
-                    totals.update(old=old["iterations"], now=now.get("iterations", 0))
-        if totals["now"] > _TOTAL_ITERATIONS_FACTOR * totals["old"] + _MARGINS["iterations"][1]:
-            yield Regression(
-                solver, "all", f"iterations rose from {totals['old']} to {totals['now']}"
-            )
+                    steps.append((old["iterations"], now.get("iterations", 0)))
+        # The largest rise has been judged alone, and may be one chaotic instance.
+        ratios = sorted((1 + after) / (1 + prior) for prior, after in steps)[:-1]
+        if ratios and (mean := geometric_mean(ratios)) > _MEAN_ITERATIONS_FACTOR:
+            yield Regression(solver, "all", f"iterations rose by {mean - 1:.0%} on average")
 
 
-def status_counts(baseline: Results, rows: pd.DataFrame) -> dict[str, dict[str, dict[str, int]]]:
+def _risen(old: dict[str, Any], now: dict[str, Any], noise: dict[str, float]) -> Iterator[str]:
+    for figure, (factor, allowance) in _MARGINS.items():
+        if figure in old:
+            # Iterations differ too much between instances for one's noise to excuse another's.
+            excused = min(noise.get(figure, 0), old[figure] if figure == "iterations" else math.inf)
+            if now.get(figure, 0) > factor * old[figure] + allowance + excused:
+                yield figure
+
+
+def status_counts(baseline: Baseline, rows: pd.DataFrame) -> dict[str, dict[str, dict[str, int]]]:
     def count(instances: dict[str, dict[str, Any]]) -> dict[str, int]:
         return dict(sorted(Counter(entry["status"] for entry in instances.values()).items()))
 
     return {
-        solver: {"baseline": count(baseline[solver]), "now": count(instances)}
+        solver: {"baseline": count(baseline.results[solver]), "now": count(instances)}
         for solver, instances in _results(rows).items()
     }

@@ -1,8 +1,11 @@
 """A campaign from start to end: run it, shrink what failed, and apply the gate."""
 
 import sys
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,7 @@ import pandas as pd
 import dasmodel
 from crosscheck.checking import entrants, failures, gate, junit
 from crosscheck.checking.campaign import Campaign
+from crosscheck.checking.entrants import Entrant
 from crosscheck.checking.failures import Failure
 from crosscheck.checking.gate import Regression
 from crosscheck.checking.summary import summarise
@@ -56,7 +60,7 @@ def conduct(
 ) -> Outcome:
     """Run a campaign. The first failure of each kind, for each solver, is shrunk into `folder`."""
     job = campaign.job()
-    recorded = gate.read(baseline, campaign, update) if baseline else {}
+    recorded = gate.read(baseline, campaign, update) if baseline else gate.Baseline({}, {})
     if baseline and update:
         atomic.require_writable(baseline)
     outcome = Outcome(runner.run(job, placement).rows)
@@ -66,7 +70,7 @@ def conduct(
             instance = campaign.find(row["instance"])
             outcome.failures.append(failures.explain(entrant, instance, row, folder, entrant.name))
     if baseline and not update:
-        outcome.regressions += gate.compare(recorded, outcome.rows)
+        outcome.regressions += _regressions(campaign, recorded, outcome.rows)
         outcome.status_counts = gate.status_counts(recorded, outcome.rows)
     elif baseline and outcome.ok:
         unstored = replace(placement, folder=None)
@@ -76,6 +80,27 @@ def conduct(
     elif baseline:
         print(f"{baseline} is left as it was, since some answers are wrong", file=sys.stderr)
     return outcome
+
+
+def _regressions(
+    campaign: Campaign, recorded: gate.Baseline, rows: pd.DataFrame
+) -> Iterator[Regression]:
+    """What is worse than the baseline, less the instances that pass with other rounding."""
+    suspects = list(gate.compare(recorded, rows))
+    for solver, own in groupby(suspects, attrgetter("solver")):
+        sound = rows.loc[(rows["solver"] == solver) & ~rows["outcome"].isin(FAULTS), "instance"]
+        with entrants.enter(solver, campaign.tolerance, campaign.timeout) as entrant:
+            for name, found in groupby(own, attrgetter("instance")):
+                if name not in sound.array or _persists(campaign, recorded, entrant, name):
+                    yield from found
+
+
+def _persists(campaign: Campaign, recorded: gate.Baseline, entrant: Entrant, name: str) -> bool:
+    for jitter in gate.RETRIALS:
+        row = trial(entrant, replace(campaign, jitter=jitter).find(name))
+        if all(worse.instance != name for worse in gate.compare(recorded, pd.DataFrame([row]))):
+            return False
+    return True
 
 
 def replay(campaign: Campaign, name: str, problem: Problem) -> Outcome:

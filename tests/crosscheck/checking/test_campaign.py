@@ -11,7 +11,7 @@ from hypothesis import find
 
 import fastsolvers
 from crosscheck import solvers
-from crosscheck.checking import gate
+from crosscheck.checking import session
 from crosscheck.checking.campaign import Campaign
 from crosscheck.checking.entrants import BUILT_IN
 from crosscheck.instances.families import FAMILIES
@@ -80,8 +80,38 @@ class TestGate:
     @pytest.mark.parametrize("jitter", [11, 12, 13])
     def test_rounding_noise_passes(self, jitter):
         campaign = Campaign(("newton", "subgradient"), Corpus(), 22, jitter=jitter)
-        rows = runner.run(campaign.job(), runner.Placement(workers=1)).rows
-        assert not list(gate.compare(gate.read(Path("base.json"), campaign, False), rows))
+        placement = runner.Placement(workers=1)
+        outcome = session.conduct(campaign, placement, Path("failures"), Path("base.json"), False)
+        assert outcome.ok, outcome.regressions
+
+    def test_one_more_iteration_everywhere_trips_it(self, command, monkeypatch):
+        def slower(name, *arguments):
+            solution = honest(name, *arguments)
+            return replace(solution, iterations=solution.iterations + (name == "newton"))
+
+        honest = solvers.solve
+        monkeypatch.setattr(solvers, "solve", slower)
+        [report] = command(GATED, "--json").objects
+        assert [(r["solver"], r["instance"]) for r in report["regressions"]] == [("newton", "all")]
+
+    def test_one_unlucky_rounding_passes(self, command, monkeypatch):
+        def unlucky(name, problem, *arguments):
+            solution = honest(name, problem, *arguments)
+            if (name, problem) != ("newton", instance):
+                return solution
+            met.append(problem)
+            return replace(solution, iterations=2 * solution.iterations + 3)
+
+        honest, instance, met = solvers.solve, Corpus()[0].problem, []
+        monkeypatch.setattr(solvers, "solve", unlucky)
+        assert command(GATED).code == 0
+        assert met
+
+    def test_phases_leave_the_optimum_alone(self):
+        plain, turned = (Campaign((), Corpus(), jitter=k).instance(6).problem for k in (0, 1))
+        assert (plain.H != turned.H).all()
+        found = [fastsolvers.solve(problem).efficiency for problem in (plain, turned)]
+        assert found[0] == pytest.approx(found[1], rel=1e-9)
 
     def test_more_iterations_trip_it(self, command, monkeypatch):
         monkeypatch.setattr("fastsolvers.steps.ScaleFreeStep.LONGEST", 0.1)
