@@ -5,7 +5,7 @@ error, exactly, and the errors are summed on the side.
 """
 
 from fastsolvers.kernels.compilation import kernel
-from fastsolvers.kernels.workspace import IMAGINARY, REAL, Workspace
+from fastsolvers.kernels.workspace import GIVEN_IMAGINARY, GIVEN_REAL, IMAGINARY, REAL, Workspace
 
 #: Splits a double into two halves whose products are exact.
 _SPLITTER = 2.0**27 + 1
@@ -32,10 +32,10 @@ def _add_product(total: tuple[float, float], x: float, y: float) -> tuple[float,
 @kernel
 def received(work: Workspace, row: int, n: int) -> complex:
     """Σ H[row, j] weight[j] conj Y[n, j], from the channel as it was given."""
-    H, Y, state = work.H, work.Y, work.state[0]
+    Y, state = work.Y, work.state[0]
     real = imaginary = (0.0, 0.0)
     for j in range(work.rau[state.raus - 1].stop):
-        a, b = H[REAL, row, j], H[IMAGINARY, row, j]
+        a, b = Y[GIVEN_REAL, row, j], Y[GIVEN_IMAGINARY, row, j]
         c, d = work.weight[j] * Y[REAL, n, j], work.weight[j] * Y[IMAGINARY, n, j]
         real = _add_product(_add_product(real, a, c), b, d)
         imaginary = _add_product(_add_product(imaginary, b, c), -a, d)

@@ -33,15 +33,14 @@ _PROHIBITIVE = 1e30
 
 
 @kernel
-def _received(work: Workspace, row: int, n: int) -> complex:
+def _received(Y: Array, weight: Array, columns: int, row: int, n: int) -> complex:
     """Σ Y[row, j] weight[j] conj Y[n, j]: an entry of H F, in the rotated basis."""
-    Y = work.Y
     real = imaginary = spread(0.0)
-    for j in range(0, work.rau[work.state[0].raus - 1].stop, WIDTH):
+    for j in range(0, columns, WIDTH):
         a, b = load(Y, (REAL, row, j)), load(Y, (IMAGINARY, row, j))
         c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
-        real += load(work.weight, (j,)) * (a * c + b * d)
-        imaginary += load(work.weight, (j,)) * (b * c - a * d)
+        real += load(weight, (j,)) * (a * c + b * d)
+        imaginary += load(weight, (j,)) * (b * c - a * d)
     return complex(total(real), total(imaginary))
 
 
@@ -50,7 +49,7 @@ def _true_rate(work: Workspace, careful: bool) -> float:
     """ln|I + (HF)^H HF| by elimination on the matrix less I, which keeps a small rate's digits."""
     state, stream = work.state[0], work.stream
     received, gram = work.gram[0], work.gram[1]
-    rows, on = len(stream), state.streams
+    rows, on, columns = len(stream), state.streams, work.rau[state.raus - 1].stop
     for i in range(state.raus):
         rau = work.rau[i]
         for j in range(rau.start, rau.stop, WIDTH):
@@ -58,7 +57,10 @@ def _true_rate(work: Workspace, careful: bool) -> float:
     for m in range(on):
         n, amplitude = stream[m].row, math.sqrt(stream[m].slope)
         for row in range(rows):
-            entry = compensated.received(work, row, n) if careful else _received(work, row, n)
+            if careful:
+                entry = compensated.received(work, row, n)
+            else:
+                entry = _received(work.Y, work.weight, columns, row, n)
             received[m, row] = complex(entry.real * amplitude, entry.imag * amplitude)
     rate = 0.0
     for m in range(on):

@@ -18,7 +18,7 @@ EFFICIENCY, RATE, POWER = range(3)
 OPTIMAL, INACCURATE, INFEASIBLE, ITERATION_LIMIT, FAILED = range(5)
 # What sets the level: the power limits, the best efficiency, or the rate floor.
 P1, P2, P3 = 1, 2, 3
-REAL, IMAGINARY = 0, 1
+REAL, IMAGINARY, GIVEN_REAL, GIVEN_IMAGINARY = range(4)
 
 RAU = np.dtype(
     [
@@ -89,9 +89,8 @@ STATE = np.dtype(
 
 
 class Workspace(NamedTuple):
-    #: The channel as it was given, in the layout of Y.
-    H: Array
     #: V^H H as (part, row, column). Rotations keep Y B^-1 Y^H diagonal, so V is never needed.
+    #: Two more parts keep H as it was given: every array here adds to the cost of every call.
     Y: Array
     #: 1 / c_i for each column of Y.
     weight: Array
@@ -116,8 +115,7 @@ def allocate(rows: int, offsets: Array) -> Workspace:
     rank = rows * rows + 1
     side = min(raus, rank)
     return Workspace(
-        np.empty((2, rows, columns)),
-        np.empty((2, rows, columns)),
+        np.empty((4, rows, columns)),
         np.empty(columns),
         np.empty((raus, rows)),
         np.empty(raus, RAU),
@@ -160,7 +158,7 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
         for row in range(len(H)):
             for j in range(padded):
                 h = H[row, first + j] if j < antennas else 0j
-                work.H[REAL, row, start + j], work.H[IMAGINARY, row, start + j] = h.real, h.imag
+                Y[GIVEN_REAL, row, start + j], Y[GIVEN_IMAGINARY, row, start + j] = h.real, h.imag
                 x, y = h.real * instance.amplitude, h.imag * instance.amplitude
                 Y[REAL, row, start + j], Y[IMAGINARY, row, start + j] = x, y
                 gain += x * x + y * y
