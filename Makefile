@@ -33,7 +33,7 @@ baseline: .venv/installed
 long: .venv/installed
 	$(BIN)/mimo-das check $(LONG_PROFILE)
 
-# Measure everything and rebuild reports/, in about 40 minutes. An interrupted run resumes.
+# Measure everything and rebuild reports/, in 20 to 40 minutes. An interrupted run resumes.
 # After a change to the code, FRESH=1 replaces the rows in results/.
 STORE = $(if $(FRESH),--overwrite) --out
 reports: .venv/installed

@@ -40,7 +40,7 @@ def bench(
 ) -> None:
     """Measure time and flops at equal accuracy, and the speed targets.
 
-    It takes about half an hour, in one process. Keep the machine quiet.
+    It takes 10 to 30 minutes, in one process. Keep the machine quiet.
 
     \b
     Example:
