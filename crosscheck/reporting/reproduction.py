@@ -108,7 +108,8 @@ def _shortfalls(schemes: Schemes, slug: str) -> Table:
         figures: list[float] = []
         for scheme in ("distance", "norm"):
             short = 100 * float(schemes.is_short(scheme, (raus, floor)).mean())
-            figures += [round(short, 2), round(schemes.loss(scheme, (raus, floor)).value, 2)]
+            loss = schemes.loss(scheme, (raus, floor)).value
+            figures += [round(short, 2), round(loss, 2) or 0.0]
         rows.append((int(raus), floor / 1e6, *figures))
     headings = [
         f"{name}: {what}, %" for name in ("Distance", "Norm") for what in ("drops short", "loss")
