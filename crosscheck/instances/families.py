@@ -48,7 +48,7 @@ def _correlated(source: Source, rows: int, antennas: list[int]) -> list[Complexe
     """The Kronecker model, with exponential correlation at both ends."""
     correlation = source.pick((0.5, 0.9, 0.99, 0.9999))
 
-    def root(size: int) -> Complexes:
+    def root(size: int) -> np.ndarray:
         index = np.arange(size)
         return np.linalg.cholesky(correlation ** np.abs(index[:, None] - index))
 

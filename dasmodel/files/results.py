@@ -47,7 +47,7 @@ def concatenate(tables: Sequence[Table]) -> Table:
     """Cases of different shapes are padded with zeros; `raus` and `transmit_antennas` tell."""
 
     def join(parts: list[np.ndarray]) -> np.ndarray:
-        most = np.max([part.shape for part in parts], axis=0)
+        most: np.ndarray = np.max([part.shape for part in parts], axis=0)
         padding = ([(0, 0), *((0, n) for n in (most - part.shape)[1:])] for part in parts)
         return np.concatenate([np.pad(part, pad) for part, pad in zip(parts, padding, strict=True)])
 
