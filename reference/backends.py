@@ -14,20 +14,23 @@ class Backend(NamedTuple):
     name: str
     #: The backend's own stopping tolerance. The covariance's error goes as its square root.
     precision: float
-    settings: Callable[[float], dict[str, Any]]
+    #: From a stopping tolerance, and whether this is a second attempt.
+    settings: Callable[[float, bool], dict[str, Any]]
     max_transmit_antennas: int
     #: A limit on min(N, M).
     max_streams: int
 
 
-def _clarabel_settings(precision: float) -> dict[str, Any]:
+def _clarabel_settings(precision: float, _again: bool) -> dict[str, Any]:
     # Equilibration undoes our scaling, and makes Clarabel fail on a quarter of two-RAU drops.
     stops = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), precision)
     return stops | {"equilibrate_enable": False, "max_threads": 1}
 
 
-def _scs_settings(precision: float) -> dict[str, Any]:
-    return {"eps_abs": precision, "eps_rel": precision, "max_iters": 20_000}
+def _scs_settings(precision: float, again: bool) -> dict[str, Any]:
+    # The adaptive step is SCS's default, but it can stall on a floor just under the most rate.
+    stops = {"eps_abs": precision, "eps_rel": precision, "max_iters": 20_000}
+    return stops | {"adaptive_scale": not again}
 
 
 # Clarabel holds a dense matrix of order 2M², and CVXPY hands both backends (4 N M)² coefficients.
@@ -49,14 +52,14 @@ def require_fits(problem: Problem, solver: str) -> None:
         )
 
 
-def run(program: cp.Problem, solver: str, precision: float | None) -> dict[str, Any]:
+def run(program: cp.Problem, solver: str, precision: float, again: bool) -> dict[str, Any]:
     """Solve a program in place. Returns the backend's own account, which decides nothing."""
     backend = BACKENDS[solver]
     started = time.perf_counter()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # "may be inaccurate": the gap will tell
-            program.solve(backend.name, **backend.settings(precision or backend.precision))
+            program.solve(backend.name, **backend.settings(precision, again))
     except BaseException as error:
         # A panic inside Clarabel is no Exception, and its class cannot be imported.
         if not isinstance(error, cp.SolverError) and type(error).__name__ != "PanicException":

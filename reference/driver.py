@@ -84,7 +84,7 @@ def attempt(
     else:
         scaled = scaling.scale(live, np.minimum(scales[usable], live.power_limits))
     formulation = FORMULATIONS[posed](scaled)
-    details = backends.run(formulation.program, solver, precision)
+    details = backends.run(formulation.program, solver, precision, again=scales is not None)
 
     otherwise = Status.FAILED
     if formulation.program.solution and formulation.program.solution.primal_vars:

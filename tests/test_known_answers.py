@@ -1,6 +1,7 @@
 """Every solver against published and closed-form answers."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -32,6 +33,14 @@ def test_fixed_set(case, solver):
     if solution.status == Status.OPTIMAL:
         field = OBJECTIVE_FIELD[objective]
         assert getattr(solution, field) == pytest.approx(expect[field], rel=2e-6, abs=0)
+
+
+@pytest.mark.parametrize("turn", [1, 2, 3])
+def test_scs_reaches_a_floor_near_the_most_rate_however_it_rounds(turn):
+    [case] = [p.values[0] for p in FIXED if p.id == "paper cell, 1 RAUs: floor at 99.99%"]
+    problem = replace(case["problem"], channels=[case["problem"].H * np.exp(1j * turn)])
+    solution = solvers.solve("scs", problem, case["objective"])
+    assert_matches(solution, case["expect"], ACCURACY["scs"])
 
 
 def test_the_cases_include_the_papers_cell_and_infeasible_ones():
