@@ -12,3 +12,7 @@ VERDICT = 1e-6
 #: What rounding may take from a rate or add to a power. A point this close to its constraints is
 #: feasible, and a floor is out of reach only when it exceeds the rate bound by more.
 ROUNDING = 1e-12
+
+#: What an SVD may lose of the rate, at a condition number of a million. `verify` settles in ball
+#: arithmetic a gap that a floor higher by this much would close.
+SVD_LOSS = 1e-10

@@ -13,11 +13,8 @@ from crosscheck.judging.answers import Answer
 from dasmodel import Problem, Solution, bound, metrics, validation
 from dasmodel.metrics import OBJECTIVE_UNIT
 from dasmodel.problem import require_solvable
-from dasmodel.tolerances import ROUNDING, VERDICT
+from dasmodel.tolerances import ROUNDING, SVD_LOSS, VERDICT
 from dasmodel.validation import Complexes, Reals
-
-#: Of the rate, on a channel with a condition number of a million.
-_SVD_LOSS = 1e-10
 
 
 @dataclass(frozen=True)
@@ -178,7 +175,7 @@ class _Judge:
         """Whether an open gap closes if the floor moves by what an SVD may lose of the rate."""
         if bound.relative_gap(value, best, objective) <= self.tolerance:
             return False
-        raised = replace(self.problem, min_rate=self.problem.min_rate * (1 + _SVD_LOSS))
+        raised = replace(self.problem, min_rate=self.problem.min_rate * (1 + SVD_LOSS))
         nearby = bound.optimum_bound(raised, prices, objective)
         return bound.relative_gap(value, nearby, objective) <= self.tolerance
 
