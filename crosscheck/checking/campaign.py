@@ -9,8 +9,8 @@ from itertools import chain
 import numpy as np
 
 import fastsolvers
-from crosscheck.checking import entrants, guards
 from crosscheck.checking.trial import trial
+from crosscheck.entrants import isolation, roster
 from crosscheck.instances.seeded import Corpus, Instance
 from crosscheck.running.executors import Rows
 from crosscheck.running.runner import Job
@@ -47,11 +47,11 @@ class Campaign:
     def job(self) -> Job:
         digests = {}
         for name in self.solvers:
-            entrants.require_known(name)
-            if name in entrants.SELECTORS and self.corpus.objective not in ("all", "efficiency"):
+            roster.require_known(name)
+            if name in roster.SELECTORS and self.corpus.objective not in ("all", "efficiency"):
                 raise InputError(f"--solver {name} maximises efficiency: drop --objective")
-            if name not in entrants.BUILT_IN:
-                with closing(guards.Isolated(name, self.timeout)) as solver:
+            if name not in roster.BUILT_IN:
+                with closing(isolation.Isolated(name, self.timeout)) as solver:
                     digests[name] = solver.start()
         settings = asdict(self) | {"solver_files": digests}
         shards = math.ceil(self.instances / self.shard_size)
@@ -64,7 +64,7 @@ class Campaign:
         self._warm_up()
         rows = []
         for name in self.solvers:
-            with entrants.enter(name, self.tolerance, self.timeout) as entrant:
+            with roster.enter(name, self.tolerance, self.timeout) as entrant:
                 rows.append(
                     [trial(entrant, case) for case in (choosing if entrant.strategy else fixed)]
                 )
@@ -82,7 +82,7 @@ class Campaign:
         return next(self._selection_instances(range(index, index + 1)))
 
     def _selection_instances(self, indices: range) -> Iterator[Instance]:
-        if entrants.SELECTORS.keys().isdisjoint(self.solvers):
+        if roster.SELECTORS.keys().isdisjoint(self.solvers):
             return
         small = replace(self.corpus, objective="efficiency", max_raus=4, max_antennas=2)
         for index in indices:
@@ -100,5 +100,5 @@ class Campaign:
 
     def _warm_up(self) -> None:
         fastsolvers.solve(drop := Cell().drop())
-        for name in entrants.SELECTORS.keys() & self.solvers:
-            fastsolvers.select(drop, entrants.SELECTORS[name])
+        for name in roster.SELECTORS.keys() & self.solvers:
+            fastsolvers.select(drop, roster.SELECTORS[name])

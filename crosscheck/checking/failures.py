@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import dasmodel
-from crosscheck.checking.entrants import Entrant
 from crosscheck.checking.trial import trial
+from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.seeded import Instance
 from crosscheck.instances.shrinking import shrink
 from dasmodel.files import atomic

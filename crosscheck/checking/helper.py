@@ -5,11 +5,12 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from crosscheck.checking import failures, guards
+from crosscheck.checking import failures
 from crosscheck.checking.campaign import DEFAULT_INSTANCES, DEFAULT_TIMEOUT, Campaign
-from crosscheck.checking.entrants import Entrant
-from crosscheck.checking.loading import UserSolver
 from crosscheck.checking.trial import FAULTS, trial
+from crosscheck.entrants import isolation
+from crosscheck.entrants.loading import UserSolver
+from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.families import FAMILIES
 from crosscheck.instances.seeded import Corpus
 from dasmodel import InputError, validation
@@ -40,7 +41,7 @@ def assert_solver(
     chosen = (families,) if isinstance(families, str) else tuple(families)
     corpus = Corpus(seed, chosen, validation.choice("objective", objective, OBJECTIVES))
     campaign = Campaign((name,), corpus, instances, tolerance, timeout)
-    guarded = guards.InProcess(solve, timeout)
+    guarded = isolation.InProcess(solve, timeout)
     entrant = Entrant(name, lambda problem, _: guarded(problem), tolerance)
 
     rows = (trial(entrant, campaign.instance(index)) for index in range(instances))

@@ -12,13 +12,14 @@ from typing import Any
 import pandas as pd
 
 import dasmodel
-from crosscheck.checking import entrants, failures, gate, junit
+from crosscheck.checking import failures, gate, junit
 from crosscheck.checking.campaign import Campaign
-from crosscheck.checking.entrants import Entrant
 from crosscheck.checking.failures import Failure
 from crosscheck.checking.gate import Regression
 from crosscheck.checking.summary import summarise
 from crosscheck.checking.trial import FAULTS, trial
+from crosscheck.entrants import roster
+from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.seeded import Instance
 from crosscheck.running import runner
 from crosscheck.running.runner import Placement
@@ -66,7 +67,7 @@ def conduct(
     outcome = Outcome(runner.run(job, placement).rows)
 
     for row in outcome.faults.drop_duplicates(["solver", "outcome"]).to_dict("records"):
-        with entrants.enter(row["solver"], campaign.tolerance, campaign.timeout) as entrant:
+        with roster.enter(row["solver"], campaign.tolerance, campaign.timeout) as entrant:
             instance = campaign.find(row["instance"])
             outcome.failures.append(failures.explain(entrant, instance, row, folder, entrant.name))
     if baseline and not update:
@@ -89,7 +90,7 @@ def _regressions(
     suspects = list(gate.compare(recorded, rows))
     for solver, own in groupby(suspects, attrgetter("solver")):
         sound = rows.loc[(rows["solver"] == solver) & ~rows["outcome"].isin(FAULTS), "instance"]
-        with entrants.enter(solver, campaign.tolerance, campaign.timeout) as entrant:
+        with roster.enter(solver, campaign.tolerance, campaign.timeout) as entrant:
             for name, found in groupby(own, attrgetter("instance")):
                 if name not in sound.array or _persists(campaign, recorded, entrant, name):
                     yield from found
@@ -108,7 +109,7 @@ def replay(campaign: Campaign, name: str, problem: Problem) -> Outcome:
     campaign.job().warm_up()
     instance, rows = Instance(name, "file", campaign.corpus.objective, problem), []
     for solver in campaign.solvers:
-        with entrants.enter(solver, campaign.tolerance, campaign.timeout) as entrant:
+        with roster.enter(solver, campaign.tolerance, campaign.timeout) as entrant:
             rows.append(trial(entrant, instance))
     return Outcome(pd.DataFrame(rows))
 

@@ -7,8 +7,8 @@ import numpy as np
 
 import fastsolvers
 from crosscheck.checking import all_sets
-from crosscheck.checking.entrants import Entrant
-from crosscheck.checking.guards import SolverError
+from crosscheck.entrants.reply import SolverError
+from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.seeded import Instance
 from crosscheck.judging.residuals import RESIDUALS
 from crosscheck.judging.verdict import verify
@@ -45,7 +45,7 @@ def trial(entrant: Entrant, instance: Instance) -> dict[str, Any]:
         **dict.fromkeys(("difference", "gap", *RESIDUALS, "iterations", "seconds"), math.nan),
     }
     try:
-        answer, row["seconds"] = entrant.call(problem, objective)
+        answer, row["seconds"] = entrant.call(problem, objective)[:2]
         chosen = entrant.strategy and all_sets.judge(problem, answer, entrant.strategy)
     except SolverError as error:
         return row | {"outcome": FAILED, "reason": str(error)}

@@ -79,20 +79,21 @@ def check(
       mimo-das check --solver mine.py:solve --objective rate --family paper
       mimo-das check --baseline reports/baseline.json --junit junit.xml
     """
-    from crosscheck.checking import campaign, entrants, session
+    from crosscheck.checking import campaign, session
     from crosscheck.cli import check_output
     from crosscheck.cli.verify import load_problem
+    from crosscheck.entrants import roster
     from crosscheck.instances.families import FAMILIES
     from crosscheck.instances.seeded import Corpus
     from crosscheck.running.runner import Placement
 
-    own = any(name not in entrants.BUILT_IN for name in solver or ())
+    own = any(name not in roster.BUILT_IN for name in solver or ())
     if objective is None:
         objective = "efficiency" if own or problem or export else "all"
     elif objective == "all" and (own or problem):
         raise InputError("--objective is 'all', but one answer serves one objective: choose one")
     selecting = objective in ("all", "efficiency") and not problem
-    built_in = (name for name in entrants.BUILT_IN if selecting or name not in entrants.SELECTORS)
+    built_in = (name for name in roster.BUILT_IN if selecting or name not in roster.SELECTORS)
     families = options.names(",".join(family)) if family else FAMILIES
     plan = campaign.Campaign(
         tuple(dict.fromkeys(solver or built_in)),

@@ -13,7 +13,7 @@ import fastsolvers
 from crosscheck import solvers
 from crosscheck.checking import session
 from crosscheck.checking.campaign import Campaign
-from crosscheck.checking.entrants import BUILT_IN
+from crosscheck.entrants.roster import BUILT_IN
 from crosscheck.instances.families import FAMILIES
 from crosscheck.instances.seeded import Corpus
 from crosscheck.running import runner, store

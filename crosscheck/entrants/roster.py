@@ -3,11 +3,12 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import fastsolvers
 from crosscheck import solvers
-from crosscheck.checking import guards
+from crosscheck.entrants import isolation
+from crosscheck.entrants.reply import Reply, SolverError
 from dasmodel import InputError, Problem
 from dasmodel.tolerances import NEWTON_GAP
 from fastsolvers.selection import STRATEGIES
@@ -18,8 +19,8 @@ BUILT_IN = (*solvers.SOLVERS, *SELECTORS)
 
 class Entrant(NamedTuple):
     name: str
-    #: From a problem and an objective to the answer and the seconds that it took.
-    call: Callable[[Problem, str], tuple[Any, float]]
+    #: From a problem and an objective.
+    call: Callable[[Problem, str], Reply]
     #: What its answers are held to.
     tolerance: float
     #: Ours may stop short if they say so. A user's solver is asked for the optimum.
@@ -40,7 +41,7 @@ def enter(name: str, tolerance: float, timeout: float) -> Iterator[Entrant]:
     if name in BUILT_IN:
         yield _built_in(name, tolerance)
     else:
-        with closing(guards.Isolated(name, timeout)) as solver:
+        with closing(isolation.Isolated(name, timeout)) as solver:
             yield Entrant(name, lambda problem, _: solver(problem), tolerance)
 
 
@@ -51,7 +52,7 @@ def _built_in(name: str, tolerance: float) -> Entrant:
     if name in solvers.BACKENDS:
         import reference  # noqa: F401 (the import is no part of the first solve's time)
 
-    def call(problem: Problem, objective: str) -> tuple[Any, float]:
+    def call(problem: Problem, objective: str) -> Reply:
         started = time.perf_counter()
         try:
             if strategy:
@@ -61,7 +62,7 @@ def _built_in(name: str, tolerance: float) -> Entrant:
         except InputError:
             raise
         except Exception as error:
-            raise guards.SolverError(f"it raised {error!r}") from error
-        return solution, time.perf_counter() - started
+            raise SolverError(f"it raised {error!r}") from error
+        return Reply(solution, time.perf_counter() - started)
 
     return Entrant(name, call, tolerance, may_stop_short=True, strategy=strategy)

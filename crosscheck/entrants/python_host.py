@@ -12,7 +12,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from crosscheck.checking import loading
+from crosscheck.entrants import loading
 from dasmodel import Problem, Solution
 
 

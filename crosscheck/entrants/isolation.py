@@ -11,15 +11,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Any
 
-from crosscheck.checking import loading
+from crosscheck.entrants import loading
+from crosscheck.entrants.reply import Reply, SolverError
 from dasmodel import InputError, Problem
 
 #: Importing a solver may take this long, whatever the limit on one call.
 _IMPORT_SECONDS = 120.0
-
-
-class SolverError(Exception):
-    """The solver gave no answer."""
 
 
 def _too_slow(seconds: float) -> SolverError:
@@ -36,7 +33,7 @@ class Isolated:
     def start(self) -> str:
         """Import the solver. Returns a digest of its file."""
         # -P keeps the user's folder from shadowing our own imports.
-        command = [sys.executable, "-P", "-m", "crosscheck.checking.child", self.spec]
+        command = [sys.executable, "-P", "-m", "crosscheck.entrants.python_host", self.spec]
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         pipes = (self._process.stdout, self._replies)
@@ -47,8 +44,7 @@ class Isolated:
             self.close()
             raise InputError(f"--solver {self.spec!r} does not load: {error}") from error
 
-    def __call__(self, problem: Problem) -> tuple[Any, float]:
-        """The answer, and the seconds that it took."""
+    def __call__(self, problem: Problem) -> Reply:
         if self._process is None:
             self.start()
         assert self._process is not None
@@ -56,7 +52,7 @@ class Isolated:
         with suppress(OSError):  # if it has died, the reply says so
             self._process.stdin.write(pickle.dumps(problem))
             self._process.stdin.flush()
-        return self._receive(self.timeout)
+        return Reply(*self._receive(self.timeout))
 
     def _receive(self, seconds: float) -> Any:
         try:
@@ -104,11 +100,11 @@ class InProcess:
     def __init__(self, solve: loading.UserSolver, timeout: float) -> None:
         self.solve, self.timeout = solve, timeout
 
-    def __call__(self, problem: Problem) -> tuple[Any, float]:
+    def __call__(self, problem: Problem) -> Reply:
         try:
             with _alarm(self.timeout):
                 started = time.perf_counter()
-                return self.solve(problem), time.perf_counter() - started
+                return Reply(self.solve(problem), time.perf_counter() - started)
         except _Alarm:
             raise _too_slow(self.timeout) from None
         except (Exception, SystemExit) as error:

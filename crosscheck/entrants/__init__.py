@@ -1,0 +1,1 @@
+"""Running a solver, ours or a user's, for `check` and `bench` alike."""
