@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dasmodel import validation
-from dasmodel.problem import Problem, System, full_power_snr
+from dasmodel.problem import Problem, System, full_power_snr, outline
 from dasmodel.validation import Complexes, InputError, Reals, frozen
 
 
@@ -19,6 +19,7 @@ from dasmodel.validation import Complexes, InputError, Reals, frozen
 class ProblemBatch(System):
     """Channels H of shape (case, receive, transmit), with `Problem`'s other arguments.
 
+    H of shape (case, subcarrier, receive, transmit) makes wideband problems.
     `min_rate` may be one value per case, and `distances` one row per case. H is copied unless it
     is a read-only, C-ordered complex128 array, so freeze a very large one before passing it.
     """
@@ -40,12 +41,27 @@ class ProblemBatch(System):
         bandwidth: float = 1.0,
         noise_power: float = 1.0,
         distances: ArrayLike | None = None,
+        total_power_limit: float | None = None,
+        amplifier_efficiency: float = 1.0,
     ) -> None:
         stack = validation.numbers("H", H)
-        if stack.ndim != 3:
-            raise InputError(f"H has shape {stack.shape}: give the axes (case, receive, transmit)")
-        counts = validation.antenna_counts(antennas, *stack.shape[1:])
-        super().__init__(counts, power_limits, rf_chain_power, static_power, bandwidth, noise_power)
+        if stack.ndim not in (3, 4):
+            raise InputError(
+                f"H has shape {stack.shape}: give the axes (case, receive, transmit), "
+                "or (case, subcarrier, receive, transmit)"
+            )
+        counts = validation.antenna_counts(antennas, *stack.shape[-2:], *stack.shape[1:-2])
+        super().__init__(
+            stack.shape[1:],
+            counts,
+            power_limits,
+            rf_chain_power,
+            static_power,
+            bandwidth,
+            noise_power,
+            total_power_limit,
+            amplifier_efficiency,
+        )
         cases = len(stack)
         vars(self).update(
             min_rate=validation.one_each("min_rate", min_rate, cases, "case"),
@@ -65,20 +81,21 @@ class ProblemBatch(System):
         return Problem.from_matrix(
             self.H[case],
             self.antennas,
-            self.power_limits,
-            rf_chain_power=self.rf_chain_power,
-            static_power=self.static_power,
             min_rate=self.min_rate[case],
-            bandwidth=self.bandwidth,
-            noise_power=self.noise_power,
             distances=None if self.distances is None else self.distances[case],
+            **self.settings(),
         )
+
+    @property
+    def stack(self) -> Complexes:
+        """H as (case, K, N, M), where flat channels have K = 1."""
+        return self.H if self.wideband else self.H[:, None]
 
     def __iter__(self) -> Iterator[Problem]:
         return (self[case] for case in range(len(self)))
 
     def __repr__(self) -> str:
-        return f"ProblemBatch(<H of shape {self.H.shape}, RAUs of {self.antennas}>)"
+        return f"ProblemBatch(<{len(self):,} x {outline(self)}>)"
 
 
 def _can_change(array: NDArray[Any]) -> bool:

@@ -1,7 +1,8 @@
 """The dual bound: one certificate for every objective, valid for any prices.
 
-Prices b are in nat/W. With φ(b) = max over Q of ln|I + H Q H^H| − tr(BQ), every covariance with
-per-RAU powers p has rate ≤ φ(b) + b·p. docs/mathematics.md derives what follows from that.
+Prices b are in nat per radiated W. With φ(b) = max over Q of ln|I + H Q H^H| − tr(BQ), as a mean
+over the subcarriers, every covariance with per-RAU powers p has rate ≤ φ(b) + b·p.
+docs/mathematics.md derives what follows from that.
 """
 
 import math
@@ -33,7 +34,7 @@ def surplus(problem: Problem, prices: Reals) -> float:
     with np.errstate(over="ignore", invalid="ignore"):
         # The SVD of H B^(-1/2) keeps the digits that forming H B^-1 H^H would lose.
         d = np.linalg.svd(unit_noise_channel(problem) * weights, compute_uv=False) ** 2
-        total = float(stream_surplus(d).sum())
+        total = float(stream_surplus(d).sum()) / problem.subcarriers
     return total if math.isfinite(total) else math.inf
 
 
@@ -49,22 +50,33 @@ def optimum_bound(problem: Problem, prices: Reals, objective: str) -> float:
     usable = usable_raus(problem)
     raus = zip(prices[usable].tolist(), problem.power_limits[usable].tolist(), strict=True)
     floor, circuit_power = problem.min_rate / problem.bits_per_nat, problem.circuit_powers.sum()
-    best = bound_in_nats(phi, raus, floor, float(circuit_power), objective)
-    return float(best) * (1 if objective == "power" else problem.bits_per_nat)
+    # rate / (p / ξ + P_C) is ξ times rate / (p + ξ P_C).
+    xi = problem.amplifier_efficiency
+    total = problem.total_power_limit
+    best = bound_in_nats(phi, raus, floor, xi * float(circuit_power), objective, total)
+    unit = {"power": 1, "rate": problem.bits_per_nat, "efficiency": xi * problem.bits_per_nat}
+    return float(best) * unit[objective]
 
 
 def bound_in_nats(
-    phi: Real, raus: Iterable[tuple[Real, Real]], floor: Real, circuit_power: Real, objective: str
+    phi: Real,
+    raus: Iterable[tuple[Real, Real]],
+    floor: Real,
+    circuit_power: Real,
+    objective: str,
+    total: Real | None = None,
 ) -> Real | float:
     """The bound from φ and each RAU's (price, limit). With fractions, it rounds nothing.
 
     Filling the RAUs in order of falling price traces a concave, piecewise-linear bound on rate
-    against total power. P1 is bounded by its end, P3 by where it crosses the floor, and P0 by the
-    best ratio at that crossing or a later corner.
+    against total power, which stops at the `total` limit. P1 is bounded by its end, P3 by where it
+    crosses the floor, and P0 by the best ratio at that crossing or a later corner.
     """
     rate, power = phi, 0 * phi
     corners = [(rate, power)] if rate >= floor else []
     for price, limit in sorted(raus, reverse=True):
+        if total is not None:
+            limit = min(limit, total - power)
         if rate < floor <= rate + price * limit:
             corners.append((floor, power + (floor - rate) / price))
         rate, power = rate + price * limit, power + limit

@@ -19,7 +19,8 @@ class Cell:
     """The paper's geometry and Table I, in W, Hz and m unless a name says otherwise.
 
     A drop depends on (seed, index) alone, and its user stands in the same place whatever the
-    number of RAUs. Channels are raw gains; the problem carries the noise power.
+    number of RAUs. Channels are raw gains; the problem carries the noise power. With several
+    `subcarriers`, each link is a tapped delay line whose rms `delay_spread` is in seconds.
     """
 
     raus: int = 4
@@ -35,11 +36,20 @@ class Cell:
     path_loss_db_per_decade: float = 35.0
     shadowing_db: float = 8.0
     min_distance: float = 1.0
+    subcarriers: int = 1
+    delay_spread: float = 300e-9
+    total_power_limit: float | None = None
+    amplifier_efficiency: float = 1.0
 
     def __post_init__(self) -> None:
-        for name in ("raus", "antennas", "receive_antennas"):
+        for name in ("raus", "antennas", "receive_antennas", "subcarriers"):
             validation.whole_number(name, getattr(self, name))
-        validation.require_size(self.raus, self.raus * self.antennas, self.receive_antennas)
+        transmit = self.raus * self.antennas
+        validation.require_size(self.raus, transmit, self.receive_antennas, self.subcarriers)
+        validation.amount("delay_spread", self.delay_spread)
+        validation.share("amplifier_efficiency", self.amplifier_efficiency)
+        if self.total_power_limit is not None:
+            validation.amount("total_power_limit", self.total_power_limit)
         for name in ("radius", "bandwidth", "min_distance"):
             validation.amount(name, getattr(self, name), positive=True)
         for name in ("power_limit", "rf_chain_power", "static_power", "shadowing_db"):
@@ -75,7 +85,10 @@ class Cell:
         count = validation.whole_number("count", count, least=0)
         first = validation.whole_number("index", first, least=0)
         sites = self.rau_positions()
-        H = np.empty((count, self.receive_antennas, self.raus * self.antennas), np.complex128)
+        band = (self.subcarriers,) * (self.subcarriers > 1)
+        H = np.empty(
+            (count, *band, self.receive_antennas, self.raus * self.antennas), np.complex128
+        )
         distances = np.empty((count, self.raus))
         for k in range(count):
             H[k], distances[k] = self._channel(seed, first + k, sites, self.antennas)
@@ -105,6 +118,8 @@ class Cell:
             "min_rate": min_rate,
             "bandwidth": self.bandwidth,
             "noise_power": self.noise_power,
+            "total_power_limit": self.total_power_limit,
+            "amplifier_efficiency": self.amplifier_efficiency,
         }
 
     def _place_user(self, seed: int, index: int) -> tuple[Reals, np.random.Generator]:
@@ -121,6 +136,20 @@ class Cell:
         distances = np.maximum(np.hypot(*(sites - user).T), self.min_distance)
         loss_db = self.path_loss_db_at_1m + self.path_loss_db_per_decade * np.log10(distances)
         loss_db += self.shadowing_db * rng.standard_normal(len(sites))
-        parts = rng.standard_normal((len(sites) * antennas, self.receive_antennas, 2))
-        fading = parts.view(np.complex128)[..., 0].T / math.sqrt(2)
+        shape = (self.subcarriers, len(sites) * antennas, self.receive_antennas, 2)
+        taps = rng.standard_normal(shape).view(np.complex128)[..., 0].swapaxes(1, 2) / math.sqrt(2)
+        fading = taps[0]
+        if self.subcarriers > 1:
+            fading = np.fft.fft(taps * np.sqrt(self._tap_powers())[:, None, None], axis=0)
         return fading * np.repeat(10 ** (-loss_db / 20), antennas), distances
+
+    def _tap_powers(self) -> Reals:
+        """Taps 1 / bandwidth apart, whose powers fall by a constant ratio r and add up to 1.
+
+        An endless such line has the rms delay √r / (1 − r) taps. K subcarriers cannot tell tap l
+        from tap l + K, and adding those keeps the ratio, so K taps stand for all of it.
+        """
+        spread = self.delay_spread * self.bandwidth
+        ratio = (2 * spread / (1 + math.hypot(1, 2 * spread))) ** 2
+        powers = ratio ** np.arange(self.subcarriers)
+        return powers / powers.sum()

@@ -3,12 +3,9 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from dasmodel import bound, metrics
 from dasmodel.problem import Problem
 from dasmodel.solution import Solution, Status
-from dasmodel.tolerances import ROUNDING
 from dasmodel.validation import Complexes, Reals
 
 
@@ -29,7 +26,7 @@ def certify(
     infeasible = objective != "rate" and bound.proves_infeasible(problem, prices)
     judged = "rate" if infeasible else objective
     gap = math.inf
-    within_limits = np.all(figures.rau_powers <= problem.power_limits * (1 + ROUNDING))
+    within_limits = metrics.meets_limits(problem, figures.rau_powers)
     if within_limits and (judged == "rate" or metrics.meets_floor(problem, figures.rate)):
         best = bound.optimum_bound(problem, prices, judged)
         gap = bound.relative_gap(figures.value(judged), best, judged)

@@ -1,14 +1,15 @@
 """Rate, power and efficiency of a transmit strategy, worked out from its precoder F.
 
-Going through the covariance F F^H would lose digits above 60 dB.
+Going through the covariance F F^H would lose digits above 60 dB. F has the channel's axis of
+subcarriers, if there is one, and F_k F_k^H is in watts on subcarrier k.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dasmodel.problem import Problem
+from dasmodel.problem import Problem, System
 from dasmodel.tolerances import ROUNDING
 from dasmodel.validation import Complexes, Reals
 
@@ -31,28 +32,43 @@ def unit_noise_channel(problem: Problem) -> Complexes:
     return problem.H / math.sqrt(problem.noise_power)
 
 
+def adjoint(matrices: np.ndarray) -> np.ndarray:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def gains(problem: Problem) -> Reals:
+    """tr G_i = |H_i|² / noise for each RAU, as a mean over the subcarriers."""
+    return rau_powers(problem, unit_noise_channel(problem).swapaxes(-1, -2)) / problem.subcarriers
+
+
 def usable_raus(problem: Problem) -> np.ndarray:
     """Which RAUs can add to the rate: those with a channel and a limit above 0."""
-    gains = rau_powers(problem, unit_noise_channel(problem).T)
-    return (gains > 0) & (problem.power_limits > 0)
+    return (gains(problem) > 0) & (problem.power_limits > 0) & (problem.total_limit > 0)
 
 
 def rate(problem: Problem, precoder: Complexes) -> float:
-    """W log2|I + H F F^H H^H / noise|, in bit/s."""
-    gains = np.linalg.svd(unit_noise_channel(problem) @ precoder, compute_uv=False) ** 2
-    return float(np.log1p(gains).sum()) * problem.bits_per_nat
+    """(W / K) Σ_k log2|I + K H_k F_k F_k^H H_k^H / noise|, in bit/s."""
+    K = problem.subcarriers
+    snrs = K * np.linalg.svd(unit_noise_channel(problem) @ precoder, compute_uv=False) ** 2
+    return float(np.log1p(snrs).sum()) / K * problem.bits_per_nat
 
 
 def rau_powers(problem: Problem, precoder: Complexes) -> Reals:
-    per_antenna = (precoder.real**2 + precoder.imag**2).sum(axis=1)
+    per_antenna = (precoder.real**2 + precoder.imag**2).sum(axis=-1)
+    if per_antenna.ndim > 1:  # along a contiguous axis, where NumPy sums pairwise
+        per_antenna = np.ascontiguousarray(per_antenna.T).sum(axis=-1)
     return np.add.reduceat(per_antenna, problem.offsets[:-1])
+
+
+def consumed_power(system: System, radiated: Any, circuit: Any) -> Any:
+    return radiated / system.amplifier_efficiency + circuit
 
 
 def performance(problem: Problem, precoder: Complexes) -> Performance:
     """The figures of a precoder, with every RAU of the problem drawing its circuit power."""
     powers = rau_powers(problem, precoder)
     bits, power = rate(problem, precoder), float(powers.sum())
-    consumed = power + float(problem.circuit_powers.sum())
+    consumed = consumed_power(problem, power, float(problem.circuit_powers.sum()))
     return Performance(bits, power, powers, bits / consumed if consumed else 0.0)
 
 
@@ -60,10 +76,15 @@ def meets_floor(problem: Problem, bits: float) -> bool:
     return bits >= problem.min_rate * (1 - ROUNDING)
 
 
+def meets_limits(problem: Problem, powers: Reals) -> bool:
+    each = bool(np.all(powers <= problem.power_limits * (1 + ROUNDING)))
+    return each and float(powers.sum()) <= problem.total_limit * (1 + ROUNDING)
+
+
 def factor(covariance: Complexes) -> Complexes:
     """F, strongest column first, with F F^H the nearest positive semidefinite matrix."""
-    values, vectors = np.linalg.eigh((covariance + covariance.conj().T) / 2)
-    return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1]
+    values, vectors = np.linalg.eigh((covariance + adjoint(covariance)) / 2)
+    return (vectors * np.sqrt(np.maximum(values, 0))[..., None, :])[..., ::-1]
 
 
 def scale_raus(problem: Problem, precoder: Complexes, powers: Reals) -> Complexes:
@@ -73,9 +94,16 @@ def scale_raus(problem: Problem, precoder: Complexes, powers: Reals) -> Complexe
     return precoder * np.repeat(np.sqrt(scales), problem.antennas)[:, None]
 
 
+def capped_powers(problem: Problem, powers: Reals) -> Reals:
+    """Each cut back to its own limit, and then all in proportion to the total limit."""
+    capped = np.minimum(powers, problem.power_limits)
+    total = float(capped.sum())
+    return capped * (problem.total_limit / total) if total > problem.total_limit else capped
+
+
 def within_limits(problem: Problem, precoder: Complexes, boost: float = 1.0) -> Complexes:
-    """The same beams with `boost` times the power, and no RAU above its limit."""
-    wanted = np.minimum(boost * rau_powers(problem, precoder), problem.power_limits)
+    """The same beams with `boost` times the power, and no limit exceeded."""
+    wanted = capped_powers(problem, boost * rau_powers(problem, precoder))
     return scale_raus(problem, precoder, wanted)
 
 

@@ -16,6 +16,7 @@ from dasmodel import validation
 from dasmodel.validation import Complexes, InputError, Reals, frozen
 
 OBJECTIVES = ("efficiency", "rate", "power")
+_MOST_ENTRIES_SHOWN = 64
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -27,7 +28,13 @@ class System:
     static_power: Reals
     bandwidth: float
     noise_power: float
+    total_power_limit: float | None
+    amplifier_efficiency: float
     antennas: tuple[int, ...] = field(init=False)
+    subcarriers: int = field(init=False)
+    receive_antennas: int = field(init=False)
+    #: Whether channels, precoders and covariances have an axis of subcarriers, even of length 1.
+    wideband: bool = field(init=False)
     #: RAU i owns the columns offsets[i]:offsets[i + 1] of the channel matrix.
     offsets: NDArray[np.int64] = field(init=False)
     #: What each RAU draws while it is on, M_i p_c + p_0, in W.
@@ -35,18 +42,28 @@ class System:
 
     def __init__(
         self,
+        shape: tuple[int, ...],
         antennas: tuple[int, ...],
         power_limits: ArrayLike,
         rf_chain_power: ArrayLike,
         static_power: ArrayLike,
         bandwidth: float,
         noise_power: float,
+        total_power_limit: float | None,
+        amplifier_efficiency: float,
     ) -> None:
         raus = len(antennas)
+        if total_power_limit is not None:
+            total_power_limit = validation.amount("total_power_limit", total_power_limit)
         per_chain = validation.one_each("rf_chain_power", rf_chain_power, raus)
         static = validation.one_each("static_power", static_power, raus)
         vars(self).update(
             antennas=antennas,
+            wideband=len(shape) == 3,
+            subcarriers=math.prod(shape[:-2]),
+            receive_antennas=shape[-2],
+            total_power_limit=total_power_limit,
+            amplifier_efficiency=validation.share("amplifier_efficiency", amplifier_efficiency),
             offsets=frozen(np.cumsum((0, *antennas), dtype=np.int64)),
             power_limits=validation.one_each("power_limits", power_limits, raus),
             rf_chain_power=per_chain,
@@ -59,6 +76,24 @@ class System:
     @property
     def raus(self) -> int:
         return len(self.antennas)
+
+    @property
+    def transmit_antennas(self) -> int:
+        return int(self.offsets[-1])
+
+    @property
+    def total_limit(self) -> float:
+        """`total_power_limit`, or infinity if there is none."""
+        return math.inf if self.total_power_limit is None else self.total_power_limit
+
+    @property
+    def extended(self) -> bool:
+        """Whether it goes beyond the paper: subcarriers, a total limit or lossy amplifiers."""
+        return self.wideband or self.total_power_limit is not None or self.amplifier_efficiency < 1
+
+    def settings(self) -> dict[str, Any]:
+        """The arguments that `Problem` and `ProblemBatch` take alike."""
+        return {f.name: getattr(self, f.name) for f in fields(System) if f.init}
 
     @property
     def bits_per_nat(self) -> float:
@@ -75,16 +110,18 @@ class System:
 class Problem(System):
     """A user, the RAUs that may serve it, and the rate that it needs. Immutable.
 
-    `channels` holds one N x M_i matrix per RAU. `power_limits`, `rf_chain_power` (per antenna) and
-    `static_power` (per RAU) are in W, as a scalar or one value per RAU. `min_rate` is in bit/s,
-    `bandwidth` in Hz, `noise_power` in W and `distances` in m.
+    `channels` holds one N x M_i matrix per RAU, or K x N x M_i for K subcarriers that share the
+    limits. `power_limits`, `rf_chain_power` (per antenna) and `static_power` (per RAU) are in W, as
+    a scalar or one value per RAU. `total_power_limit`, in W, holds for all RAUs together, and
+    amplifiers draw the radiated power over `amplifier_efficiency`. `min_rate` is in bit/s and
+    `distances` in m. `bandwidth` (Hz) and `noise_power` (W) are those of the whole band.
     `dataclasses.replace(problem, min_rate=...)` makes a changed copy.
     """
 
     channels: tuple[Complexes, ...]
     min_rate: float
     distances: Reals | None
-    #: The channels side by side, N x M.
+    #: The channels side by side, N x M or K x N x M.
     H: Complexes = field(init=False)
 
     def __init__(
@@ -98,19 +135,28 @@ class Problem(System):
         bandwidth: float = 1.0,
         noise_power: float = 1.0,
         distances: ArrayLike | None = None,
+        total_power_limit: float | None = None,
+        amplifier_efficiency: float = 1.0,
     ) -> None:
         blocks = _blocks(channels)
-        antennas = tuple(block.shape[1] for block in blocks)
         super().__init__(
-            antennas, power_limits, rf_chain_power, static_power, bandwidth, noise_power
+            blocks[0].shape,
+            tuple(block.shape[-1] for block in blocks),
+            power_limits,
+            rf_chain_power,
+            static_power,
+            bandwidth,
+            noise_power,
+            total_power_limit,
+            amplifier_efficiency,
         )
-        H = frozen(np.ascontiguousarray(np.concatenate(blocks, axis=1, dtype=np.complex128)))
+        H = frozen(np.ascontiguousarray(np.concatenate(blocks, axis=-1, dtype=np.complex128)))
         validation.require_channel("channels", H, full_power_snr(self, H[None])[0])
         if distances is not None:
             distances = validation.one_each("distances", distances, len(blocks))
         vars(self).update(
             H=H,
-            channels=tuple(H[:, start:stop] for start, stop in pairwise(self.offsets)),
+            channels=tuple(H[..., start:stop] for start, stop in pairwise(self.offsets)),
             min_rate=validation.amount("min_rate", min_rate),
             distances=distances,
         )
@@ -121,11 +167,19 @@ class Problem(System):
     ) -> Problem:
         """Split the columns of H into RAUs: `antennas=(4, 4, 2)` makes three."""
         matrix = validation.numbers("H", H)
-        if matrix.ndim != 2:
-            raise InputError(f"H has shape {matrix.shape}: give a receive x transmit matrix")
-        counts = validation.antenna_counts(antennas, *matrix.shape)
+        if matrix.ndim not in (2, 3):
+            raise InputError(
+                f"H has shape {matrix.shape}: give a receive x transmit matrix, "
+                "or one for each subcarrier"
+            )
+        counts = validation.antenna_counts(antennas, *matrix.shape[-2:], *matrix.shape[:-2])
         validation.require_finite("H", matrix)
-        return cls(np.split(matrix, np.cumsum(counts[:-1], dtype=int), 1), power_limits, **same)
+        return cls(np.split(matrix, np.cumsum(counts[:-1], dtype=int), -1), power_limits, **same)
+
+    @property
+    def stack(self) -> Complexes:
+        """H as K x N x M, where a flat channel has K = 1."""
+        return self.H if self.wideband else self.H[None]
 
     def subset(self, raus: Iterable[int]) -> Problem:
         """The problem that is left when only these RAUs exist, in this order."""
@@ -151,15 +205,43 @@ class Problem(System):
         return hash((self.antennas, self.min_rate, (self.H + 0).tobytes()))
 
     def __repr__(self) -> str:
-        arguments = [f"channels={[block.tolist() for block in self.channels]}"]
-        if self.H.size > 64:
-            arguments = [f"<{len(self.H)} receive antennas, RAUs of {self.antennas}>"]
-        arguments += [
-            f"{f.name}={np.asarray(getattr(self, f.name)).tolist()}"
-            for f in fields(self)
-            if f.init and f.name != "channels"
-        ]
-        return f"Problem({', '.join(arguments)})"
+        """The call that makes a small problem, or an outline of a large one."""
+        values = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
+        channels = values.pop("channels")
+        values = {name: value for name, value in values.items() if not _unused(name, value)}
+        if self.H.size <= _MOST_ENTRIES_SHOWN:
+            shown = [f"channels={[block.tolist() for block in channels]}"]
+            shown += [f"{name}={np.asarray(value).tolist()}" for name, value in values.items()]
+        else:
+            shown = [f"<{outline(self)}>"]
+            shown += [f"{name}={_briefly(value)}" for name, value in values.items()]
+        return f"Problem({', '.join(shown)})"
+
+
+def _unused(name: str, value: Any) -> bool:
+    return (name == "total_power_limit" and value is None) or (
+        name == "amplifier_efficiency" and value == 1
+    )
+
+
+def _briefly(value: Any) -> str:
+    if value is None:
+        return "None"
+    low, high = np.min(value), np.max(value)
+    return f"{low:g}" if low == high else f"<{low:g} to {high:g}>"
+
+
+def outline(system: System) -> str:
+    """Its sizes in a few words, however large it is."""
+
+    def counted(count: int | str, noun: str) -> str:
+        return f"{count} {noun}{'s' * (str(count) != '1')}"
+
+    fewest, most = min(system.antennas), max(system.antennas)
+    each = counted(most if fewest == most else f"{fewest} to {most}", "antenna")
+    parts = [f"{counted(system.raus, 'RAU')} of {each}"]
+    parts.append(counted(system.receive_antennas, "receive antenna"))
+    return ", ".join(parts + [counted(system.subcarriers, "subcarrier")] * system.wideband)
 
 
 def _blocks(channels: Any) -> list[NDArray[Any]]:
@@ -170,14 +252,20 @@ def _blocks(channels: Any) -> list[NDArray[Any]]:
     if not blocks:
         raise InputError(f"channels is empty: {remedy}")
     for i, block in enumerate(blocks):
-        if block.ndim != 2 or block.size == 0:
+        if block.ndim not in (2, 3) or block.size == 0:
             raise InputError(f"channels[{i}] has shape {block.shape}: {remedy}")
-        if len(block) != len(blocks[0]):
+        if block.shape[:-2] != blocks[0].shape[:-2]:
             raise InputError(
-                f"channels[{i}] has {len(block)} rows and channels[0] has {len(blocks[0])}: "
+                f"channels[{i}] has shape {block.shape} and channels[0] has {blocks[0].shape}: "
+                "give every RAU the same subcarriers, as the first axis"
+            )
+        if (rows := block.shape[-2]) != blocks[0].shape[-2]:
+            raise InputError(
+                f"channels[{i}] has {rows} rows and channels[0] has {blocks[0].shape[-2]}: "
                 "give every RAU one row per receive antenna"
             )
-    validation.require_size(len(blocks), sum(block.shape[1] for block in blocks), len(blocks[0]))
+    transmit = sum(block.shape[-1] for block in blocks)
+    validation.require_size(len(blocks), transmit, rows, *blocks[0].shape[:-2])
     for i, block in enumerate(blocks):
         validation.require_finite(f"channels[{i}]", block)
     return blocks
@@ -201,8 +289,13 @@ def require_circuit_power(system: System) -> None:
 
 
 def full_power_snr(system: System, stack: Complexes) -> Reals:
-    """Σ P_i |H_i|² / noise for each matrix of a stack. It is not finite if an entry is not."""
-    weights = np.repeat(system.power_limits, system.antennas) / system.noise_power
-    parts = (stack.real, stack.imag)
+    """Σ P_i |H_i|² / noise for each case of a stack, as a mean over its subcarriers.
+
+    It is not finite if an entry is not.
+    """
+    limits = np.minimum(system.power_limits, system.total_limit)
+    weights = np.repeat(limits, system.antennas) / (system.noise_power * system.subcarriers)
+    cases = stack if stack.ndim == 4 else stack[:, None]
+    parts = (cases.real, cases.imag)
     with np.errstate(over="ignore", invalid="ignore"):
-        return np.add(*(np.einsum("kij,kij,j->k", part, part, weights) for part in parts))
+        return np.add(*(np.einsum("ckij,ckij,j->c", part, part, weights) for part in parts))

@@ -54,6 +54,19 @@ class Selection:
     nodes: int
 
 
+class Selections(NamedTuple):
+    """`Selection`'s fields for each case of a batch."""
+
+    strategy: str
+    proven: NDArray[np.bool_]
+    bound: Reals
+    nodes: NDArray[np.int64]
+
+    def of(self, case: int) -> Selection:
+        figures = (bool(self.proven[case]), float(self.bound[case]), int(self.nodes[case]))
+        return Selection(self.strategy, *figures)
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
     """A transmit strategy, its figures, and the prices that bound the optimum."""
@@ -61,7 +74,7 @@ class Solution:
     status: Status
     #: The RAUs that are on, sorted, from 0.
     active: tuple[int, ...]
-    #: F, one row per transmit antenna. The rows of inactive RAUs are zero.
+    #: F, one row per transmit antenna, for each subcarrier if any. Inactive RAUs' rows are zero.
     precoder: Complexes = field(repr=False)
     rate: float
     transmit_power: float
@@ -82,7 +95,7 @@ class Solution:
     @cached_property
     def covariance(self) -> Complexes:
         """Q = F F^H."""
-        return self.precoder @ self.precoder.conj().T
+        return self.precoder @ self.precoder.conj().swapaxes(-1, -2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -90,7 +103,8 @@ class SolutionBatch:
     """`Solution`'s fields as arrays, with the case as the first axis. `batch[k]` is a Solution."""
 
     status: NDArray[np.object_]
-    active: NDArray[np.int64]
+    #: A row of indices for each case, or a tuple for each where the sets were chosen.
+    active: NDArray[Any]
     precoder: Complexes
     rate: Reals
     transmit_power: Reals
@@ -100,10 +114,11 @@ class SolutionBatch:
     gap: Reals
     iterations: NDArray[np.int64]
     regime: NDArray[np.str_]
+    selection: Selections | None = None
 
     @cached_property
     def covariance(self) -> Complexes:
-        return self.precoder @ self.precoder.conj().transpose(0, 2, 1)
+        return self.precoder @ self.precoder.conj().swapaxes(-1, -2)
 
     def __len__(self) -> int:
         return len(self.status)
@@ -112,7 +127,7 @@ class SolutionBatch:
         k = operator.index(case)
         return Solution(
             status=self.status[k],
-            active=tuple(self.active[k].tolist()),
+            active=tuple(map(int, self.active[k])),
             precoder=self.precoder[k],
             rate=float(self.rate[k]),
             transmit_power=float(self.transmit_power[k]),
@@ -122,6 +137,7 @@ class SolutionBatch:
             gap=float(self.gap[k]),
             iterations=int(self.iterations[k]),
             regime=str(self.regime[k]),
+            selection=self.selection and self.selection.of(k),
         )
 
     def __iter__(self) -> Iterator[Solution]:

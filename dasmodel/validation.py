@@ -13,6 +13,9 @@ Complexes = NDArray[np.complex128]
 MAX_RAUS = 1024
 MAX_TRANSMIT_ANTENNAS = 8192
 MAX_RECEIVE_ANTENNAS = 256
+MAX_SUBCARRIERS = 16384
+#: Subcarriers × receive × transmit antennas. The channel then takes 0.5 GB, and a solve up to 5.
+MAX_ENTRIES = 2**25
 #: Above this SNR at full power, the rounding in a channel's entries would carry a stream.
 MAX_SNR = 1e20
 #: Powers, bandwidths and rates are 0 or within this factor of 1, so that their products are finite.
@@ -76,6 +79,13 @@ def amount(field: str, value: Any, *, positive: bool = False) -> float:
     return float(array)
 
 
+def share(field: str, value: Any) -> float:
+    number = numbers(field, value, "iuf")
+    if number.ndim == 0 and not 0 < number <= 1:
+        raise InputError(f"{field} is {value:g}: give a share above 0 and up to 1, as 0.35 for 35%")
+    return amount(field, number, positive=True)
+
+
 def one_each(field: str, value: ArrayLike, count: int, each: str = "RAU") -> Reals:
     """A scalar, or one amount for each of `count` things, as a read-only vector."""
     array = amounts(field, value)
@@ -110,11 +120,13 @@ def relative_tolerance(value: Any) -> float:
     return float(value)
 
 
-def require_size(raus: int, transmit: int, receive: int) -> None:
+def require_size(raus: int, transmit: int, receive: int, subcarriers: int = 1) -> None:
     for what, count, most in (
         ("RAUs", raus, MAX_RAUS),
         ("transmit antennas", transmit, MAX_TRANSMIT_ANTENNAS),
         ("receive antennas", receive, MAX_RECEIVE_ANTENNAS),
+        ("subcarriers", subcarriers, MAX_SUBCARRIERS),
+        ("entries in one problem", subcarriers * receive * transmit, MAX_ENTRIES),
     ):
         if not 1 <= count <= most:
             raise InputError(
@@ -122,12 +134,14 @@ def require_size(raus: int, transmit: int, receive: int) -> None:
             )
 
 
-def antenna_counts(antennas: Any, receive: int, transmit: int) -> tuple[int, ...]:
+def antenna_counts(
+    antennas: Any, receive: int, transmit: int, subcarriers: int = 1
+) -> tuple[int, ...]:
     """How a channel matrix's columns split into RAUs."""
     if not np.iterable(antennas):
         raise InputError(f"antennas is {antennas!r}: give one count per RAU, such as (4, 4, 2)")
     counts = tuple(whole_number(f"antennas[{i}]", count) for i, count in enumerate(antennas))
-    require_size(len(counts), transmit, receive)
+    require_size(len(counts), transmit, receive, subcarriers)
     if sum(counts) != transmit:
         raise InputError(
             f"antennas add up to {sum(counts)} but the channel has {transmit} transmit antennas "

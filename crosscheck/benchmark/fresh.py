@@ -63,7 +63,11 @@ def _batch(cases: int, seed: int) -> dict[str, float]:
     ten, large = timing.in_turns([partial(solve_each, tenths), partial(solve_each, [whole])], 3)
     [alone] = timing.in_turns([partial(solve_each, tenths[:1])], 10)
     outputs = vars(fastsolvers.solve_batch(whole)).values()
-    arrays = [whole.H, whole.min_rate, *(array for array in outputs if array.base is None)]
+    arrays = [
+        whole.H,
+        whole.min_rate,
+        *(array for array in outputs if getattr(array, "base", 0) is None),
+    ]
     extra = _peak_bytes() - sum(array.nbytes for array in arrays)
     return {"small": ten / 10, "alone": alone, "large": large, "extra_mb": extra / 1e6}
 

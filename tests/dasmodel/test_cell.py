@@ -51,3 +51,21 @@ def test_the_centralised_system_has_all_the_antennas_and_power():
 def test_a_bad_cell_is_refused(change):
     with pytest.raises(InputError, match=next(iter(change))):
         Cell(**change)
+
+
+def test_a_wideband_drop_has_the_flat_gain_and_the_delay_spread_asked_for():
+    cell = Cell(raus=1, subcarriers=256, delay_spread=200e-9, shadowing_db=0)
+    batch = cell.drops(200)
+    assert batch.H.shape == (200, 256, 4, 4)
+    gains = 10 ** (-(38.46 + 35 * np.log10(batch.distances[:, 0])) / 10)
+    profile = (abs(np.fft.ifft(batch.H, axis=1)) ** 2).mean((2, 3)).T @ (1 / gains) / 200
+    delays = np.arange(256) / cell.bandwidth
+    assert profile.sum() == pytest.approx(1, rel=0.02)
+    assert np.sqrt(np.cov(delays, aweights=profile, ddof=0)) == pytest.approx(200e-9, rel=0.02)
+
+
+def test_with_no_delay_spread_every_subcarrier_is_the_flat_drop():
+    more = {"total_power_limit": 15.0, "amplifier_efficiency": 0.3}
+    problem = Cell(subcarriers=3, delay_spread=0, **more).drop(2, 5)
+    assert np.allclose(problem.H, Cell().drop(2, 5).H, rtol=1e-14, atol=0)
+    assert {name: getattr(problem, name) for name in more} == more

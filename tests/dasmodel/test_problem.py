@@ -60,6 +60,12 @@ def test_any_numeric_type_is_taken(dtype):
         ({"channels": [[[1]]] * 1025}, "1,025 RAUs"),
         ({"channels": [np.broadcast_to(1, (1, 10**10))]}, "transmit antennas: give 1 to 8,192"),
         ({"channels": [np.ones((257, 1))]}, "257 receive antennas"),
+        ({"channels": [np.broadcast_to(1, (10**9, 1, 1))]}, "subcarriers: give 1 to 16,384"),
+        ({"channels": [np.broadcast_to(1, (4096, 256, 8192))]}, "entries in one problem"),
+        ({"channels": [[H, H], [H]]}, "the same subcarriers"),
+        ({"total_power_limit": -1}, "total_power_limit is -1"),
+        ({"amplifier_efficiency": 35}, "amplifier_efficiency is 35: .*35%"),
+        ({"amplifier_efficiency": 0}, "amplifier_efficiency is 0"),
         ({"power_limits": -3}, "power_limits is -3: .*not in decibels"),
         ({"power_limits": [1, 2]}, "one per RAU"),
         ({"power_limits": 1j}, "real numbers"),
@@ -84,3 +90,31 @@ def test_a_batch_names_its_bad_case():
     stack[3, 1, 0] = np.inf
     with pytest.raises(InputError, match=r"case 3: H\[1, 0\] is"):
         ProblemBatch(stack, [2], 1.0)
+
+
+def test_subcarriers_share_the_band_the_noise_and_the_power():
+    band = [[[2.0]], [[0.0]], [[1.0]]]
+    problem = Problem([band], 5.0, bandwidth=30.0, noise_power=3.0, amplifier_efficiency=0.25)
+    figures = metrics.performance(problem, np.array([[[1.0]], [[1.0]], [[3**0.5]]]))
+    assert problem.subcarriers == 3
+    assert figures.rate == pytest.approx(10 * math.log2(1 + 4) + 10 * math.log2(1 + 3))
+    assert figures.transmit_power == pytest.approx(5)
+    assert figures.efficiency == pytest.approx(figures.rate / (5 / 0.25 + 2))
+
+
+def test_a_wideband_batch_yields_wideband_problems():
+    stack, more = gaussian(2, 5, 2, 3), {"total_power_limit": 1.5, "amplifier_efficiency": 0.4}
+    problem = ProblemBatch(stack, (2, 1), 1.0, **more)[1]
+    assert problem == Problem([stack[1, ..., :2], stack[1, ..., 2:]], 1.0, **more)
+    assert pickle.loads(pickle.dumps(problem)) == problem
+    assert problem != replace(problem, total_power_limit=None)
+    assert problem.subset([1]).H.shape == (5, 2, 1)
+    assert Problem([H[None]], 1) != Problem([H], 1)
+
+
+def test_a_small_problems_repr_rebuilds_it_and_a_large_ones_is_short():
+    for small in (Problem([H], 1), Problem([[H, H]], 1, total_power_limit=0.5)):
+        assert eval(repr(small)) == small
+    large = Problem.from_matrix(gaussian(4, 2, 1000), [1] * 1000, np.arange(1000))
+    assert "1000 RAUs of 1 antenna, 2 receive antennas, 4 subcarriers" in repr(large)
+    assert len(repr(large)) < 250
