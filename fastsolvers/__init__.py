@@ -2,6 +2,6 @@
 
 from fastsolvers.methods import solve
 from fastsolvers.newton import solve_batch
-from fastsolvers.selection import select
+from fastsolvers.selection import select, select_batch
 
-__all__ = ["select", "solve", "solve_batch"]
+__all__ = ["select", "select_batch", "solve", "solve_batch"]

@@ -5,9 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from dasmodel import InputError, Problem, Solution, Status, bound, metrics, validation
+from dasmodel import (
+    InputError,
+    Problem,
+    ProblemBatch,
+    Solution,
+    SolutionBatch,
+    Status,
+    bound,
+    metrics,
+    validation,
+)
 from dasmodel.problem import require_solvable
-from dasmodel.solution import Selection
+from dasmodel.solution import Selection, Selections
 from dasmodel.tolerances import NEWTON_GAP
 from fastsolvers import newton, search
 
@@ -57,6 +67,32 @@ def select(
     else:
         solution, tried = _algorithm_4(problem, _order(problem, strategy), tolerance)
     return replace(solution, selection=Selection(strategy, False, math.inf, tried))
+
+
+def select_batch(
+    batch: ProblemBatch,
+    strategy: str = "exact",
+    threads: int | None = None,
+    *,
+    tolerance: float = NEWTON_GAP,
+    node_limit: int | None = None,
+    time_limit: float | None = None,
+) -> SolutionBatch:
+    """`select` for every case. The limits hold for each case, and `active` holds tuples."""
+    chosen = newton.solve_batch(batch, "efficiency", threads)
+    cases = len(batch)
+    active = np.empty(cases, object)
+    found = Selections(strategy, np.empty(cases, bool), np.empty(cases), np.empty(cases, np.int64))
+    chosen = replace(chosen, active=active, selection=found)
+    for case, problem in enumerate(batch):
+        solution = select(
+            problem, strategy, tolerance=tolerance, node_limit=node_limit, time_limit=time_limit
+        )
+        for name in vars(chosen).keys() - {"selection"}:
+            getattr(chosen, name)[case] = getattr(solution, name)
+        for name in found._fields[1:]:
+            getattr(found, name)[case] = getattr(solution.selection, name)
+    return chosen
 
 
 def _order(problem: Problem, strategy: str) -> np.ndarray:

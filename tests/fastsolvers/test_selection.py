@@ -148,3 +148,10 @@ def test_the_centralised_system_keeps_its_best_count_of_strongest_antennas(floor
     assert solution.efficiency == pytest.approx(
         metrics.rate(problem, solution.precoder) / (solution.transmit_power + count + 4)
     )
+
+
+def test_a_batch_holds_what_select_gives():
+    batch = Cell().drops(5, min_rate=300e6)
+    for problem, solution in zip(batch, fastsolvers.select_batch(batch), strict=True):
+        alone = fastsolvers.select(problem)
+        assert (solution.active, solution.selection) == (alone.active, alone.selection)
