@@ -7,7 +7,15 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis import target
 
-from crosscheck.instances.families import FAMILIES, FLOORS, Option, build, with_floor
+from crosscheck.instances.domain import FLOORS, Domain, Kinds, Span
+from crosscheck.instances.families import (
+    BANDS,
+    FAMILIES,
+    Option,
+    build,
+    with_floor,
+    with_total_limit,
+)
 from crosscheck.instances.seeded import RandomSource
 from crosscheck.judging.verdict import Verdict
 from dasmodel import Problem, validation
@@ -45,24 +53,42 @@ def problems(
     max_raus: int = 8,
     max_antennas: int = 4,
     max_receive_antennas: int = 8,
+    raus: Span = None,
+    antennas: Span = None,
+    receive_antennas: Span = None,
+    subcarriers: Span = None,
+    snr_db: Span = None,
+    total_limit: Kinds = None,
+    amplifier_efficiency: Span = None,
 ) -> st.SearchStrategy[Problem]:
     """Problems from −40 to 100 dB, with unequal antennas, limits and circuit powers.
 
-    `families` says what the channels look like, and `floors` where `min_rate` lies.
+    `families` says what the channels look like, and `floors` where `min_rate` lies. The
+    arguments from `raus` on fix a quantity, or bound it as `(low, high)`, as the options of
+    `mimo-das check` do. Subcarriers, a total limit and lossy amplifiers come on request only.
     """
     kinds = [validation.choice("families", name, FAMILIES) for name in families or [""]]
     places = [validation.choice("floors", name, FLOORS) for name in floors or [""]]
-    raus = validation.whole_number("max_raus", max_raus)
-    antennas = validation.whole_number("max_antennas", max_antennas)
-    rows = validation.whole_number("max_receive_antennas", max_receive_antennas)
+    domain = Domain.of(
+        raus=raus,
+        antennas=antennas,
+        receive_antennas=receive_antennas,
+        subcarriers=subcarriers,
+        snr_db=snr_db,
+        total_limit=total_limit,
+        amplifier_efficiency=amplifier_efficiency,
+    ).sized(max_raus, max_antennas, max_receive_antennas)
 
     @st.composite
     def problem(draw: st.DrawFn) -> Problem:
         source = _DrawnSource(draw)
-        family, floor, count = source.pick(kinds), source.pick(places), source.integer(1, raus)
+        family, floor, count = source.pick(kinds), source.pick(places), source.integer(*domain.raus)
+        band = source.pick(BANDS) if domain.wideband else BANDS[0]
+        total = source.pick(domain.total_limit) if domain.total_limit else "none"
         if family == "paper" != kinds[0]:
-            build(source, kinds[0], count, antennas, rows)  # the instance that it shrinks to
-        return with_floor(source, build(source, family, count, antennas, rows), floor)
+            build(source, kinds[0], count, domain, band)  # the instance that it shrinks to
+        free = build(source, family, count, domain, band)
+        return with_floor(source, with_total_limit(source, free, total), floor)
 
     return problem()
 

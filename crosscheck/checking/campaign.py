@@ -53,7 +53,7 @@ class Campaign:
             if name not in roster.BUILT_IN:
                 with closing(isolation.Isolated(name, self.timeout)) as solver:
                     digests[name] = solver.start()
-        settings = asdict(self) | {"solver_files": digests}
+        settings = asdict(self) | {"corpus": self.corpus.settings(), "solver_files": digests}
         shards = math.ceil(self.instances / self.shard_size)
         return Job("check", settings, shards, self.rows, self._warm_up)
 
@@ -94,8 +94,8 @@ class Campaign:
         if not self.jitter:
             return problem
         rng = np.random.default_rng(self.jitter)
-        rows, columns = (np.exp(2j * np.pi * rng.random(size)) for size in problem.H.shape)
-        blocks = np.hsplit(rows[:, None] * problem.H * columns, problem.offsets[1:-1])
+        rows, columns = (np.exp(2j * np.pi * rng.random(size)) for size in problem.H.shape[-2:])
+        blocks = np.split(rows[:, None] * problem.H * columns, problem.offsets[1:-1], -1)
         return replace(problem, channels=tuple(blocks))
 
     def _warm_up(self) -> None:

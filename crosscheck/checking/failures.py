@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import dasmodel
 from crosscheck.checking.trial import trial
 from crosscheck.entrants.roster import Entrant
+from crosscheck.instances.domain import Domain
 from crosscheck.instances.seeded import Instance
 from crosscheck.instances.shrinking import shrink
 from dasmodel.files import atomic
@@ -43,7 +44,7 @@ def explain(
         reasons[problem] = again["reason"]
         return again["outcome"] == row["outcome"]
 
-    smallest = shrink(instance.problem, fails, _SHRINK_SECONDS)
+    smallest = shrink(instance.problem, fails, _SHRINK_SECONDS, Domain())
     described = (entrant.name, instance.name, reasons[smallest], repr(smallest))
     # Named after its content, so that it never replaces another failure.
     digest = hashlib.sha256(smallest.H.tobytes() + repr(smallest).encode()).hexdigest()[:10]

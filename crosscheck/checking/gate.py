@@ -8,7 +8,6 @@ import json
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import asdict
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any, NamedTuple
@@ -47,7 +46,7 @@ class Regression(NamedTuple):
 
 
 def _corpus(campaign: Campaign) -> dict[str, Any]:
-    settings = asdict(campaign.corpus) | {
+    settings = campaign.corpus.settings() | {
         "instances": campaign.instances,
         "tolerance": campaign.tolerance,
     }

@@ -1,9 +1,11 @@
 """The families of instances, written once for both seeded corpora and Hypothesis.
 
 A builder takes its choices from a `Source`. The first option and the value nearest 0 are always
-the simplest, which is what lets Hypothesis shrink to an instance that a person can read.
+the simplest, which is what lets Hypothesis shrink to an instance that a person can read. The
+seeded corpus is released, so a builder draws for a new quantity only if the domain asks for it.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Protocol, TypeVar
@@ -11,15 +13,17 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 import fastsolvers
-from dasmodel import Cell, Problem
-from dasmodel.validation import Complexes
+from crosscheck.instances.domain import Domain
+from dasmodel import Cell, Problem, metrics
+from dasmodel.validation import Complexes, Reals
 
 Option = TypeVar("Option")
 
 LEAST_SNR_DB, MOST_SNR_DB = -40, 100
-#: Where the rate floor goes: nowhere, under P2's rate, on the P2/P3 border, between that and the
-#: most rate, and just under or just over the most rate.
-FLOORS = ("none", "slack", "border", "between", "under", "over")
+#: What the subcarriers look like: a tapped delay line alone, or with empty edges, with deep fades,
+#: or with each subcarrier heard from one RAU only.
+BANDS = ("taps", "guard", "fades", "disjoint")
+_MOST_TAPS = 4
 
 
 class Source(Protocol):
@@ -29,6 +33,27 @@ class Source(Protocol):
 
     def matrix(self, rows: int, columns: int) -> Complexes:
         """Entries of about unit size."""
+
+
+class _DelayLine:
+    """A source whose matrices vary over subcarriers, so that every family has a wideband form."""
+
+    def __init__(self, source: Source, subcarriers: int) -> None:
+        self._source = source
+        taps = np.arange(source.integer(1, min(subcarriers, _MOST_TAPS)))
+        powers = source.pick((1.0, 0.5, 0.01)) ** taps
+        turns = np.outer(np.arange(subcarriers), taps) / subcarriers
+        self._response = np.exp(-2j * np.pi * turns) * np.sqrt(powers / powers.sum())
+
+    def integer(self, low: int, high: int) -> int:
+        return self._source.integer(low, high)
+
+    def pick(self, options: Sequence[Option]) -> Option:
+        return self._source.pick(options)
+
+    def matrix(self, rows: int, columns: int) -> Complexes:
+        taps = [self._source.matrix(rows, columns) for _ in self._response.T]
+        return np.tensordot(self._response, taps, 1)
 
 
 def _rayleigh(source: Source, rows: int, antennas: list[int]) -> list[Complexes]:
@@ -60,7 +85,8 @@ def _duplicate(source: Source, rows: int, antennas: list[int]) -> list[Complexes
     blocks = [source.matrix(rows, antennas[0])]
     for _ in antennas[1:]:
         original = blocks[source.integer(0, len(blocks) - 1)]
-        blocks.append(original + source.pick((0, 1e-6, 1e-2)) * source.matrix(*original.shape))
+        change = source.pick((0, 1e-6, 1e-2)) * source.matrix(rows, original.shape[-1])
+        blocks.append(original + change)
     return blocks
 
 
@@ -73,7 +99,7 @@ def _orthogonal(source: Source, rows: int, antennas: list[int]) -> list[Complexe
     leak = source.pick((0, 0, 1e-3))
     blocks = [leak * source.matrix(rows, count) for count in antennas]
     for block in blocks:
-        for column in block.T:
+        for column in block.T:  # with subcarriers, they are its last axis
             column[source.integer(0, rows - 1)] = source.pick((1, 1j, 2))
     return blocks
 
@@ -89,16 +115,42 @@ _CHANNELS: dict[str, Callable[[Source, int, list[int]], list[Complexes]]] = {
 FAMILIES = (*_CHANNELS, "paper")
 
 
-def build(source: Source, family: str, raus: int, max_antennas: int, max_rows: int) -> Problem:
-    """An instance of a family, with no rate floor."""
+def build(source: Source, family: str, raus: int, domain: Domain, band: str = "taps") -> Problem:
+    """An instance of a family in a domain whose sizes are bounded, with no floor or total limit."""
+    subcarriers = source.integer(*domain.subcarriers) if domain.wideband else 0
     if family == "paper":
-        cell = Cell(raus=raus, antennas=min(4, max_antennas), receive_antennas=min(4, max_rows))
-        return cell.drop(index=source.integer(0, 2**31))
+        problem = _drop(source, raus, domain, subcarriers)
+    else:
+        fading = _DelayLine(source, subcarriers) if subcarriers else source
+        problem = _synthetic(fading, family, raus, domain)
+    if subcarriers:
+        gains = _band_gains(source, band, raus, subcarriers)[..., None, None]
+        blocks = (gain * block for gain, block in zip(gains, problem.channels, strict=True))
+        problem = replace(problem, channels=tuple(blocks))
+    if domain.amplifier_efficiency:
+        low, high = domain.amplifier_efficiency
+        share = round(high - source.integer(0, 10) / 10 * (high - low), 3)
+        problem = replace(problem, amplifier_efficiency=min(max(share, low), high))
+    return domain.with_snr(problem)
 
-    rows = source.integer(1, max_rows)
-    blocks = _CHANNELS[family](source, rows, [source.integer(1, max_antennas) for _ in range(raus)])
-    snr_db = source.integer(LEAST_SNR_DB, MOST_SNR_DB)
-    spread_db = source.pick((0, 10, 30, MOST_SNR_DB - LEAST_SNR_DB))
+
+def _drop(source: Source, raus: int, domain: Domain, subcarriers: int) -> Problem:
+    """The paper's cell, with as near to its 4 antennas at each end as the domain allows."""
+    antennas, rows = (int(np.clip(4, *span)) for span in (domain.antennas, domain.receive_antennas))
+    cell = Cell(raus=raus, antennas=antennas, receive_antennas=rows)
+    if subcarriers:
+        cell = replace(cell, subcarriers=subcarriers, delay_spread=source.pick((3e-7, 3e-8, 3e-9)))
+    return cell.drop(index=source.integer(0, 2**31))
+
+
+def _synthetic(source: Source, family: str, raus: int, domain: Domain) -> Problem:
+    rows = source.integer(*domain.receive_antennas)
+    antennas = [source.integer(*domain.antennas) for _ in range(raus)]
+    blocks = _CHANNELS[family](source, rows, antennas)
+    least, most = domain.snr_db or (LEAST_SNR_DB, MOST_SNR_DB)
+    least, most = math.floor(least), math.ceil(most)
+    snr_db = source.integer(least, most)
+    spread_db = source.pick((0, 10, 30, most - least))
     unequal = source.pick((False, True, True))
 
     def per_rau(options: Sequence[float]) -> list[float]:
@@ -107,7 +159,7 @@ def build(source: Source, family: str, raus: int, max_antennas: int, max_rows: i
     limits = per_rau((1, 2, 10, 0.5, 0.1, 40, 0.01))
     channels = []
     for block, limit in zip(blocks, limits, strict=True):
-        low, high = max(-spread_db, LEAST_SNR_DB - snr_db), min(spread_db, MOST_SNR_DB - snr_db)
+        low, high = max(-spread_db, least - snr_db), min(spread_db, most - snr_db)
         channels.append(block * np.sqrt(10 ** ((snr_db + source.integer(low, high)) / 10) / limit))
     if family == "blocked":
         limits = [limit * source.pick((1, 1, 1, 1, 0)) for limit in limits]
@@ -118,6 +170,43 @@ def build(source: Source, family: str, raus: int, max_antennas: int, max_rows: i
         static_power=per_rau((1, 0.1, 5, 0.001, 100)),
         distances=[source.integer(1, 1000) for _ in blocks],
     )
+
+
+def _band_gains(source: Source, band: str, raus: int, subcarriers: int) -> Reals:
+    """Each RAU's amplitude on each subcarrier."""
+    gains = np.ones((raus, subcarriers))
+    if band == "guard" and subcarriers > 1:
+        edge = source.integer(1, max(1, subcarriers // 4))
+        gains[:, :edge] = gains[:, max(edge + 1, subcarriers - edge) :] = 0
+    elif band == "fades":
+        shared, depth = source.pick((False, True)), source.pick((1e-2, 1e-4, 1e-8))
+        for faded in [gains] if shared else gains:
+            first = source.integer(0, subcarriers - 1)
+            faded[..., first : first + source.integer(1, max(1, subcarriers // 2))] = depth
+    elif band == "disjoint":
+        k, interleaved = np.arange(subcarriers), source.pick((False, True))
+        owners = k % raus if interleaved else k * raus // subcarriers
+        gains *= owners == np.arange(raus)[:, None]
+    return gains
+
+
+def with_total_limit(source: Source, problem: Problem, kind: str) -> Problem:
+    """Place the total limit, from the RAUs' limits or from what P2 spends without it."""
+    if kind == "none":
+        return problem
+    limits = problem.power_limits[metrics.usable_raus(problem)]
+    share = source.pick((0.5, 0.1, 0.9, 0.999999))
+    if not limits.size:
+        total = share
+    elif kind == "idle":
+        total = problem.power_limits.sum() * source.pick((2, 1, 1 + 1e-6))
+    elif kind == "small":
+        total = share * limits.min()
+    elif source.pick((False, True)):
+        total = share * min(fastsolvers.solve(problem).transmit_power, limits.sum())
+    else:
+        total = share * limits.sum()
+    return replace(problem, total_power_limit=total)
 
 
 def with_floor(source: Source, problem: Problem, floor: str) -> Problem:

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crosscheck.instances.families import FAMILIES, Option, build, with_floor
-from dasmodel import Problem, validation
+from crosscheck.instances import families
+from crosscheck.instances.domain import Domain
+from crosscheck.instances.families import BANDS, FAMILIES, Option
+from dasmodel import InputError, Problem, validation
 from dasmodel.problem import OBJECTIVES
 from dasmodel.validation import Complexes
 
@@ -59,28 +62,57 @@ class Corpus:
     families: tuple[str, ...] = FAMILIES
     #: One of the objectives, or "all".
     objective: str = "all"
+    #: The sizes that the domain leaves free run from 1 to these.
     max_raus: int = 4
     max_antennas: int = 4
     max_receive_antennas: int = 4
+    domain: Domain = field(default_factory=Domain)
 
     def __post_init__(self) -> None:
         validation.whole_number("seed", self.seed, least=0)
         validation.choice("objective", self.objective, ("all", *OBJECTIVES))
         for family in self.families or ("",):
             validation.choice("family", family, FAMILIES)
-        for name in ("max_raus", "max_antennas", "max_receive_antennas"):
-            validation.whole_number(name, getattr(self, name))
-        transmit = self.max_raus * self.max_antennas
-        validation.require_size(self.max_raus, transmit, self.max_receive_antennas)
+        if self._bounded.floor not in ((), ("none",)) and self.objective == "rate":
+            raise InputError("the objective 'rate' has no floor: give the floor 'none', or drop it")
+
+    @cached_property
+    def _bounded(self) -> Domain:
+        return self.domain.sized(self.max_raus, self.max_antennas, self.max_receive_antennas)
+
+    @cached_property
+    def _questions(self) -> list[tuple[str, str]]:
+        floors = self.domain.floor
+        if floors and self.objective != "all":
+            return [(self.objective, floor) for floor in floors]
+        asked = (q for q in _QUESTIONS if self.objective in ("all", q[0]))
+        return [q for q in asked if not floors or q[1] in floors]
+
+    def settings(self) -> dict[str, Any]:
+        """What a baseline or a folder of rows records. A free domain adds nothing."""
+        return {
+            "seed": self.seed,
+            "families": list(self.families),
+            "objective": self.objective,
+            "max_raus": self._bounded.raus[1],
+            "max_antennas": self._bounded.antennas[1],
+            "max_receive_antennas": self._bounded.receive_antennas[1],
+            **self.domain.settings(),
+        }
 
     def __getitem__(self, index: int) -> Instance:
-        questions = [q for q in _QUESTIONS if self.objective in ("all", q[0])]
+        domain, questions = self._bounded, self._questions
         # The extra turn lets every family meet every question, whatever their counts.
         turns = index // math.lcm(len(self.families), len(questions))
         objective, floor = questions[(index + turns) % len(questions)]
         family = self.families[index % len(self.families)]
         source = RandomSource(self.seed, index)
-        raus = source.integer(1, self.max_raus)
-        problem = build(source, family, raus, self.max_antennas, self.max_receive_antennas)
-        name = f"{index}-{family}-{objective}-{floor}"
-        return Instance(name, family, objective, with_floor(source, problem, floor))
+        name, band, total = f"{index}-{family}-{objective}-{floor}", BANDS[0], "none"
+        if domain.wideband:
+            name += f"-{(band := source.pick(BANDS))}"
+        if domain.total_limit not in ((), ("none",)):
+            total = source.pick(domain.total_limit)
+            name += f"-{total}" * (total != "none")
+        problem = families.build(source, family, source.integer(*domain.raus), domain, band)
+        problem = families.with_total_limit(source, problem, total)
+        return Instance(name, family, objective, families.with_floor(source, problem, floor))
