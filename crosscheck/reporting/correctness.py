@@ -5,8 +5,7 @@ import pandas as pd
 
 from crosscheck.checking.summary import largest_residual, summarise
 from crosscheck.checking.trial import CLAIMS, CORRECT, FAULTS
-from crosscheck.reporting import drawing
-from crosscheck.reporting.document import Figure, Section, Table
+from crosscheck.reporting.document import Axis, Curve, Figure, Panel, Section, Table
 from crosscheck.running.store import Run
 
 _SMALLEST_SHOWN = 1e-16
@@ -56,24 +55,29 @@ def _statuses(rows: pd.DataFrame, summary: list[dict], slug: str) -> Table:
             )
             for s in summary
         ],
+        {"Status true, %": ".3f", "Worst optimal gap": ".1e"},
     )
 
 
 def _distributions(rows: pd.DataFrame, slug: str) -> Figure:
     feasible = rows[(rows["regime"] != "infeasible") & ~rows["solver"].str.startswith("select-")]
-    canvas, axes = drawing.panels(2, sharey=True)
-    for k, (solver, own) in enumerate(feasible.groupby("solver", sort=False)):
-        for panel, values in zip(axes, (own["gap"], largest_residual(own)), strict=True):
-            shown = values.fillna(1).clip(_SMALLEST_SHOWN, 1)
-            edges = np.quantile(shown, _QUANTILES, method="inverted_cdf")
-            panel.step(edges, 100 * _QUANTILES, **drawing.series(k, solver, marked=False))
-    for panel, label in zip(axes, ("Relative gap", "Largest KKT residual"), strict=True):
-        panel.set(xscale="log", xlim=(_SMALLEST_SHOWN / 3, 3), xlabel=label)
-    axes[0].set(ylabel="Answers at or below, %", ylim=(0, 102))
-    caption = (
-        "Gaps and residuals on feasible instances with a fixed set. No feasible point counts as 1."
+
+    def panel(name: str, label: str, values: pd.Series) -> Panel:
+        shown = values.fillna(1).clip(_SMALLEST_SHOWN, 1).groupby(feasible["solver"], sort=False)
+        curves = [
+            Curve(solver, own.quantile(_QUANTILES, "higher"), 100 * _QUANTILES, style="steps")
+            for solver, own in shown
+        ]
+        x = Axis(label, log=True, limits=(_SMALLEST_SHOWN / 3, 3))
+        return Panel(f"{slug}-{name}", x, Axis("Answers at or below, %", limits=(-3, 103)), curves)
+
+    return Figure(
+        "Gaps and residuals on feasible instances with a fixed set. No feasible point counts as 1.",
+        [
+            panel("gaps", "Relative gap", feasible["gap"]),
+            panel("residuals", "Largest KKT residual", largest_residual(feasible)),
+        ],
     )
-    return drawing.finish(canvas, f"{slug}-distributions", caption)
 
 
 def _worst(rows: pd.DataFrame, slug: str) -> Table:
@@ -88,4 +92,5 @@ def _worst(rows: pd.DataFrame, slug: str) -> Table:
         "Each solver's worst instances: wrong answers first, then by gap.",
         [name.capitalize() for name in columns],
         worst[columns].to_numpy().tolist(),
+        {"Gap": ".1e"},
     )

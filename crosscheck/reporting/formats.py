@@ -5,12 +5,13 @@ import csv
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jinja2
 
-from crosscheck.reporting.document import Figure, Section, Table
+from crosscheck.intervals import Estimate
+from crosscheck.reporting.document import Figure, Maths, Section, Table
 from crosscheck.text import printable
 
 TITLE = "mimo-das report"
@@ -28,13 +29,28 @@ _LATEX = {
     "*": "{*}",
     "∝": r"$\propto$",
     "µ": r"$\mu$",
+    "×": r"$\times$",
     "–": "--",
 }
 #: A LaTeX column whose text is longer than this wraps.
 _LONG_CELL = 24
+#: The characters across a phone. On one, a wider table shows each row as a card.
+_PHONE = 50
 
 
-def html(sections: Sequence[Section]) -> str:
+def _too_wide(table: Table) -> bool:
+    """Headings may wrap, and each column has some padding."""
+    return (
+        sum(
+            1 + max(map(len, [*heading.split(), *cells]))
+            for heading, *cells in zip(table.headings, *table.cells, strict=True)
+        )
+        > _PHONE
+    )
+
+
+def html(sections: Sequence[Section], svgs: Mapping[str, bytes]) -> str:
+    """`svgs` has each panel's picture, by its name."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("crosscheck.reporting", "."),
         autoescape=True,
@@ -43,7 +59,8 @@ def html(sections: Sequence[Section]) -> str:
     )
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
     templates.tests["figure"] = lambda block: isinstance(block, Figure)
-    return templates.get_template("page.html").render(title=TITLE, sections=sections)
+    templates.tests["too_wide"] = _too_wide
+    return templates.get_template("page.html").render(title=TITLE, sections=sections, svgs=svgs)
 
 
 def _markdown_text(text: str) -> str:
@@ -60,9 +77,8 @@ def markdown(sections: Sequence[Section]) -> str:
             if isinstance(block, str):
                 parts.append(_markdown_text(block))
             elif isinstance(block, Figure):
-                parts.append(
-                    f"![{block.name}](figures/{block.name}.svg)\n\n*{_markdown_text(block.caption)}*"
-                )
+                images = (f"![{panel.name}](figures/{panel.name}.svg)" for panel in block.panels)
+                parts += ["\n".join(images), f"*{_markdown_text(block.caption)}*"]
             else:
                 rule = ["---:" if numeric else "---" for numeric in block.numeric]
                 text = [
@@ -82,14 +98,37 @@ def _csv_cell(value: Any) -> Any:
 
 
 def csv_text(table: Table) -> str:
+    """An estimate takes three columns: its value, and the ends of its interval."""
+    columns = []
+    for heading, cells in zip(table.headings, table.columns, strict=True):
+        if any(isinstance(cell, Estimate) for cell in cells):
+            for k, part in enumerate(("", ": low", ": high")):
+                columns.append([heading + part, *(cell and cell[k] for cell in cells)])
+        else:
+            columns.append([heading, *cells])
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([_csv_cell(cell) for cell in row] for row in (table.headings, *table.rows))
+    writer.writerows(map(_csv_cell, row) for row in zip(*columns, strict=True))
     return text.getvalue()
 
 
 def _latex_text(text: str) -> str:
+    if isinstance(text, Maths):
+        parts = enumerate(text.markup.split("$"))
+        return "".join(_latex_maths(part) if k % 2 else _latex_text(part) for k, part in parts)
     return "".join(_LATEX.get(character, character) for character in printable(text))
+
+
+def _latex_maths(formula: str) -> str:
+    """Plain numbers stay as they are, and 2.5e-07 becomes a power of ten."""
+    if re.fullmatch(r"[\d,.]+", formula):
+        return formula
+
+    def power(match: re.Match[str]) -> str:
+        return ("" if match[1] == "1" else rf"{match[1]} \times ") + f"10^{{{int(match[2])}}}"
+
+    formula = re.sub(r"([\d.]+)e([+-]?\d+)", power, formula)
+    return "$" + re.sub(r"\binf\b", r"\\infty", re.sub(r"(?<=\d),(?=\d)", "{,}", formula)) + "$"
 
 
 def latex(table: Table) -> str:
@@ -99,7 +138,7 @@ def latex(table: Table) -> str:
         max(map(len, column)) > _LONG_CELL and not numeric
         for column, numeric in zip(zip(*rows, strict=True), table.numeric, strict=True)
     ]
-    wrapped = f"p{{{0.55 / max(2, sum(long)):.2f}\\linewidth}}"
+    wrapped = f"p{{{0.5 / max(2, sum(long)):.2f}\\linewidth}}"
     columns = "".join(
         wrapped if wraps else "lr"[numeric]
         for wraps, numeric in zip(long, table.numeric, strict=True)

@@ -4,12 +4,19 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from crosscheck.reporting import complexity, correctness, drawing, formats, reproduction
-from crosscheck.reporting.document import Figure, Section, Table
+from crosscheck.reporting import (
+    complexity,
+    correctness,
+    drawing,
+    formats,
+    ownership,
+    reproduction,
+    unlisted,
+)
+from crosscheck.reporting.document import Figure, Panel, Section, Table
 from crosscheck.running import store
 from crosscheck.running.store import Run
 from dasmodel import InputError
-from dasmodel.files import atomic
 
 
 def find_runs(folders: Sequence[Path]) -> list[Run]:
@@ -48,22 +55,26 @@ def compose(runs: Sequence[Run]) -> list[Section]:
     return sections
 
 
+def panel_files(panel: Panel) -> dict[str, bytes]:
+    """A panel's pictures and curves, by file name."""
+    kinds = drawing.pictures(panel) | {"csv": formats.csv_text(panel.table).encode()}
+    return {f"{panel.name}.{kind}": content for kind, content in kinds.items()}
+
+
 def write(sections: Sequence[Section], folder: Path) -> list[Path]:
-    files = {
-        "report.html": formats.html(sections).encode(),
-        "report.md": formats.markdown(sections).encode(),
-    }
+    files, svgs = {}, {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Figure):
-            files[f"figures/{block.name}.svg"], files[f"figures/{block.name}.pdf"] = (
-                block.svg,
-                block.pdf,
-            )
+            for panel in block.panels:
+                files |= {f"figures/{name}": data for name, data in panel_files(panel).items()}
+                svgs[panel.name] = files[f"figures/{panel.name}.svg"]
         elif isinstance(block, Table):
             files[f"tables/{block.name}.csv"] = formats.csv_text(block).encode()
             files[f"tables/{block.name}.tex"] = formats.latex(block).encode()
-    for name, content in files.items():
-        atomic.make_folder((folder / name).parent)
-        with atomic.replacing(folder / name) as file:
-            file.write(content)
-    return [folder / name for name in files]
+    pages = {
+        "report.html": formats.html(sections, svgs).encode(),
+        "report.md": formats.markdown(sections).encode(),
+    }
+    # The pages go last: until then, an unlisted report is still known by its old report.md.
+    ownership.replace(folder, "report", files | pages, unlisted.files(folder, files))
+    return [folder / name for name in pages | files]
