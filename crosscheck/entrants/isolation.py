@@ -2,25 +2,29 @@
 
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import IO, Any
 
-from crosscheck.entrants import loading
-from crosscheck.entrants.reply import Reply, SolverError
+from crosscheck.entrants import host, loading, processes, sources
+from crosscheck.entrants.reply import CRASH, TIMEOUT, Reply, SolverError
 from dasmodel import InputError, Problem
 
 #: Importing a solver may take this long, whatever the limit on one call.
 _IMPORT_SECONDS = 120.0
+_POLL_SECONDS = 0.5
 
 
 def _too_slow(seconds: float) -> SolverError:
-    return SolverError(f"it gave no answer within {seconds:g} s")
+    return SolverError(f"it gave no answer within {seconds:g} s", TIMEOUT)
 
 
 class Isolated:
@@ -28,56 +32,91 @@ class Isolated:
 
     def __init__(self, spec: str, timeout: float) -> None:
         self.spec, self.timeout = spec, timeout
+        self.folder = Path()
         self._process: subprocess.Popen[bytes] | None = None
+        self._files: set[tuple[str, str]] = set()
+
+    @property
+    def sources(self) -> frozenset[sources.Source]:
+        """The user's code that it has run so far."""
+        named = ((sources.relative(file, self.folder), digest) for file, digest in self._files)
+        return frozenset(sources.Source(self.spec, *pair) for pair in named)
 
     def start(self) -> str:
-        """Import the solver. Returns a digest of its file."""
-        # -P keeps the user's folder from shadowing our own imports.
-        command = [sys.executable, "-P", "-m", "crosscheck.entrants.python_host", self.spec]
-        self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-        self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        pipes = (self._process.stdout, self._replies)
-        threading.Thread(target=_relay, args=pipes, daemon=True).start()
+        """Load the solver, unless it is running. Returns a digest of its code."""
         try:
-            return self._receive(max(self.timeout, _IMPORT_SECONDS))
+            self._start()
         except SolverError as error:
-            self.close()
             raise InputError(f"--solver {self.spec!r} does not load: {error}") from error
+        return sources.Code({self.spec: self.folder}, self.sources).digests[self.spec]
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        if self._process:
+            return self._process
+        self._scratch = tempfile.mkdtemp(prefix="mimo-das-")
+        # -P keeps the user's folder from shadowing our own imports.
+        command = [sys.executable, "-P", "-m", host.__name__, self.spec, self._scratch]
+        process = self._process = processes.start(command)
+        self._messages: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        threading.Thread(target=_relay, args=(process.stdout, self._messages), daemon=True).start()
+        try:
+            self.folder = self._receive(process, max(self.timeout, _IMPORT_SECONDS))
+        except BaseException:
+            self.close()
+            raise
+        return process
 
     def __call__(self, problem: Problem) -> Reply:
-        if self._process is None:
-            self.start()
-        assert self._process is not None
-        assert self._process.stdin is not None
+        process = self._start()
+        assert process.stdin is not None
         with suppress(OSError):  # if it has died, the reply says so
-            self._process.stdin.write(pickle.dumps(problem))
-            self._process.stdin.flush()
-        return Reply(*self._receive(self.timeout))
-
-    def _receive(self, seconds: float) -> Any:
+            process.stdin.write(pickle.dumps(problem))
+            process.stdin.flush()
         try:
-            reply = self._replies.get(timeout=seconds)
-        except queue.Empty:
-            self.close()
-            raise _too_slow(seconds) from None
-        if reply is None:
-            raise SolverError(f"its process ended with code {self.close(grace=1.0)}")
-        error, value = reply
-        if error:
-            raise SolverError(error)
-        return value
+            return self._receive(process, self.timeout)
+        except SolverError as error:
+            if error.symptom in (TIMEOUT, CRASH):
+                self.close()
+            raise
+
+    def _receive(self, process: subprocess.Popen[bytes], seconds: float) -> Any:
+        deadline = time.monotonic() + seconds
+        while (left := deadline - time.monotonic()) > 0:
+            # A child that the solver forked can hold the pipe open after a crash.
+            ended = process.poll() is not None
+            try:
+                message = self._messages.get(timeout=min(left, _POLL_SECONDS))
+            except queue.Empty:
+                if not ended:
+                    continue
+                message = None
+            if message is None:
+                raise SolverError(f"its process ended with code {self.close(grace=1.0)}", CRASH)
+            kind, value = message
+            if kind == host.DONE:
+                return value
+            if kind == host.FAILED:
+                raise SolverError(*value)
+            self._files.add(value)
+        raise _too_slow(seconds)
 
     def close(self, grace: float = 0.0) -> int | None:
+        """End the process and all that it started. Returns its exit code."""
         process, self._process = self._process, None
         if process is None:
             return None
         with suppress(subprocess.TimeoutExpired):
             process.wait(grace)
+        family = processes.descendants(process.pid) if process.returncode is None else []
         process.kill()
+        processes.kill_group(process.pid)
+        processes.kill(family)
         if process.stdin:
             with suppress(OSError):
                 process.stdin.close()
-        return process.wait()
+        code = process.wait()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+        return code
 
 
 def _relay(pipe: IO[bytes], replies: queue.SimpleQueue[Any]) -> None:
@@ -103,12 +142,9 @@ class InProcess:
     def __call__(self, problem: Problem) -> Reply:
         try:
             with _alarm(self.timeout):
-                started = time.perf_counter()
-                return Reply(self.solve(problem), time.perf_counter() - started)
+                return loading.call(self.solve, problem)
         except _Alarm:
             raise _too_slow(self.timeout) from None
-        except (Exception, SystemExit) as error:
-            raise SolverError(f"it raised {loading.describe(error)}") from error
 
 
 @contextmanager

@@ -1,45 +1,78 @@
-"""Finding a user's solver from `module:function` or `path/to/file.py:function`."""
+"""Finding a user's Python solver from `module:function` or `path/to/file.py:function`."""
 
 import importlib
 import importlib.util
 import sys
+import time
+import traceback
 from collections.abc import Callable
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
+from crosscheck.entrants import namesakes, reply, sources
+from crosscheck.entrants.reply import Reply, SolverError
 from dasmodel import Problem
 
 UserSolver = Callable[[Problem], Any]
 
 
-def load(spec: str) -> tuple[UserSolver, Path | None]:
-    """The function, and the file that it was found in."""
+def load(spec: str, watch: sources.Watch) -> tuple[UserSolver, Path]:
+    """The function, and the folder from which it was imported."""
     where, _, name = spec.rpartition(":")
     if where.endswith(".py"):
-        path = Path(where).resolve()
-        sys.path.insert(0, str(path.parent))
-        alias = path.stem if path.stem not in sys.modules else "solver_under_test"
+        watch.include(path := Path(where).resolve())
+        sys.path.insert(0, str(folder := path.parent))
+        taken = path.stem in sys.modules or path.stem in sources.OUR_PACKAGES
+        alias = "solver_under_test" if taken else path.stem
         found = importlib.util.spec_from_file_location(alias, path)
         assert found is not None
         assert found.loader is not None
         module = sys.modules[alias] = importlib.util.module_from_spec(found)
         found.loader.exec_module(module)
     else:
-        sys.path.insert(0, str(Path.cwd()))
+        sys.path.insert(0, str(folder := Path.cwd()))
+        if package := _locate(top := where.partition(".")[0]):
+            folder = package.parent
+            if top not in sources.OUR_PACKAGES or namesakes.hiding(top):
+                watch.include(package)
+            elif top == "reference":
+                print(f"warning: {spec} is mimo-das's own solver, not yours", file=sys.stderr)
         module = importlib.import_module(where)
     function: Any = reduce(getattr, name.split("."), module)
     if not callable(function):
         raise TypeError(f"{name} is a {type(function).__name__}, not a function")
-    file = getattr(module, "__file__", None)
-    return function, Path(file) if file else None
+    return function, folder
 
 
-def describe(error: BaseException) -> str:
-    """One line, with the place where it was raised."""
-    trace = error.__traceback__
-    while trace and trace.tb_next:
-        trace = trace.tb_next
-    place = f" ({Path(trace.tb_frame.f_code.co_filename).name}:{trace.tb_lineno})" if trace else ""
-    message = " ".join(str(error).split())[:300]
-    return f"{type(error).__name__}: {message}{'' if '<frozen' in place else place}"
+def _locate(name: str) -> Path | None:
+    """The file of a module, or the folder of a package."""
+    if (found := importlib.util.find_spec(name)) is None:
+        return None
+    places = [*(found.submodule_search_locations or ()), *[found.origin] * found.has_location]
+    return Path(str(places[0])) if places else None
+
+
+def call(solve: UserSolver, problem: Problem) -> Reply:
+    started = time.perf_counter()
+    try:
+        value = solve(problem)
+    except (Exception, SystemExit) as error:
+        raise failure(error) from error
+    return reply.read(value, time.perf_counter() - started, problem.raus)
+
+
+def failure(error: BaseException) -> SolverError:
+    """One line, with the last place in the user's code that the exception passed."""
+    frames = traceback.walk_tb(error.__traceback__)
+    places = [(Path(frame.f_code.co_filename), line) for frame, line in frames]
+    real = [(file, line) for file, line in places if not file.name.startswith("<")]
+    own = [(file, line) for file, line in real if sources.is_users(file.resolve())]
+    inner = [(file, line) for file, line in real if file.parent != Path(__file__).parent]
+    place = "".join(f" ({file.name}:{line})" for file, line in (own or inner)[-1:])
+    kind, message = type(error).__name__, " ".join(str(error).split())[:300]
+    hint = ""
+    if isinstance(error, ImportError | AttributeError):
+        named = (name for name in sources.OUR_PACKAGES if f"'{name}" in message)
+        hint = "".join(f"; {told}" for name in named if (told := namesakes.hiding(name)))
+    return SolverError(f"it raised {kind}: {message}{place}{hint}", kind + place)

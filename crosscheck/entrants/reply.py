@@ -1,10 +1,26 @@
 """What one call of a solver gives back."""
 
+import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
+
+from dasmodel import Solution
+
+TIMEOUT, CRASH, NO_ANSWER = "timeout", "crash", "no answer"
 
 
 class SolverError(Exception):
-    """The solver gave no answer."""
+    """The solver gave no answer.
+
+    Two failures with one `symptom` are of one kind, whatever the instance. It is TIMEOUT, CRASH,
+    NO_ANSWER for a value that cannot be one, or an exception's type and place.
+    """
+
+    def __init__(self, message: str, symptom: str = NO_ANSWER) -> None:
+        super().__init__(message)
+        self.symptom = symptom
 
 
 class Reply(NamedTuple):
@@ -15,5 +31,59 @@ class Reply(NamedTuple):
     #: The rest is what the solver reported beside its answer, if anything.
     iterations: float | None = None
     flops: float | None = None
-    #: The RAUs that it turned on, from 0.
+    #: The RAUs that it turned on, sorted, from 0.
     active: tuple[int, ...] | None = None
+
+
+def read(value: Any, seconds: float, raus: int, first_rau: int = 0) -> Reply:
+    """From what a user's solver returned: `answer` or `(answer, info)`."""
+    paired = isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], Mapping)
+    answer, info = value if paired else (value, {})
+    iterations, flops = (_count(name, info.get(name)) for name in ("iterations", "flops"))
+    active = None if answer is None else _active(info.get("active"), raus, first_rau)
+    return Reply(_answer(answer), seconds, iterations, flops, active)
+
+
+def _array(value: Any) -> np.ndarray:
+    """An array of objects if the value is none of numbers."""
+    try:
+        return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    except Exception:  # ragged lists, and whatever another library's arrays raise
+        return np.empty((), object)
+
+
+def _answer(value: Any) -> Any:
+    if value is None or isinstance(value, Solution):
+        return value
+    if (array := _array(value)).dtype.kind not in "iufc":
+        hint = ": return a dict as the second of two values" * isinstance(value, tuple)
+        raise SolverError(f"a {type(value).__name__} is no covariance, Solution or None{hint}")
+    return array
+
+
+def _count(name: str, value: Any) -> float | None:
+    if value is None:
+        return None
+    array = _array(value)
+    if array.size != 1 or array.dtype.kind not in "iuf" or not 0 <= array.item() < math.inf:
+        raise SolverError(f"it reports {name} {_brief(value)}: give one number, 0 or more")
+    return float(array.item())
+
+
+def _active(value: Any, raus: int, first: int) -> tuple[int, ...] | None:
+    if value is None:
+        return None
+    array = _array(list(value) if isinstance(value, set | frozenset) else value).ravel()
+    if array.dtype.kind == "b" and array.size == raus:
+        return tuple(np.flatnonzero(array).tolist())
+    named = array.tolist() if array.dtype.kind in "iuf" else [None]
+    if len(set(named) & set(range(first, first + raus))) < len(named):
+        raise SolverError(
+            f"it reports active {_brief(value)}: give distinct RAUs from {first} to "
+            f"{first + raus - 1}, or true or false for each"
+        )
+    return tuple(sorted(int(rau) - first for rau in named))
+
+
+def _brief(value: Any) -> str:
+    return " ".join(str(value).split())[:60]

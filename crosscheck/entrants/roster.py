@@ -1,14 +1,15 @@
 """The solvers in a campaign, ours and the user's, behind one interface."""
 
 import time
-from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
+from contextvars import ContextVar
 from typing import NamedTuple
 
 import fastsolvers
 from crosscheck import solvers
-from crosscheck.entrants import isolation
-from crosscheck.entrants.reply import Reply, SolverError
+from crosscheck.entrants import isolation, loading, octave, sources
+from crosscheck.entrants.reply import Reply
 from dasmodel import InputError, Problem
 from dasmodel.tolerances import NEWTON_GAP
 from fastsolvers.selection import STRATEGIES
@@ -29,20 +30,60 @@ class Entrant(NamedTuple):
 
 
 def require_known(name: str) -> None:
-    if name not in BUILT_IN and ":" not in name:
+    if name not in BUILT_IN and ":" not in name and not octave.is_spec(name):
         raise InputError(
-            f"--solver is {name!r}: give module:function, file.py:function, "
+            f"--solver is {name!r}: give module:function, file.py:function, file.m, "
             f"or one of {', '.join(BUILT_IN)}"
         )
+
+
+def identify(names: Iterable[str], timeout: float) -> sources.Code:
+    """Load each of the user's solvers once, to refuse what does not load and to note its code."""
+    code = sources.Code()
+    for name in names:
+        require_known(name)
+        if name in solvers.BACKENDS:
+            solvers.require_our_reference()
+        elif name not in BUILT_IN:
+            with closing(isolation.Isolated(name, timeout)) as solver:
+                solver.start()
+            code.folders[name] = solver.folder
+            code.loaded |= solver.sources
+    return code
+
+
+_kept: ContextVar[dict[tuple[str, float], isolation.Isolated] | None] = ContextVar(
+    "kept", default=None
+)
+
+
+@contextmanager
+def keeping_octave() -> Iterator[None]:
+    """Let one Octave serve each entry of a solver meanwhile, as it takes seconds to start."""
+    kept: dict[tuple[str, float], isolation.Isolated] = {}
+    token = _kept.set(kept)
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+        for solver in kept.values():
+            solver.close()
 
 
 @contextmanager
 def enter(name: str, tolerance: float, timeout: float) -> Iterator[Entrant]:
     if name in BUILT_IN:
         yield _built_in(name, tolerance)
-    else:
-        with closing(isolation.Isolated(name, timeout)) as solver:
-            yield Entrant(name, lambda problem, _: solver(problem), tolerance)
+        return
+    solver = isolation.Isolated(name, timeout)
+    with ExitStack() as stack:
+        if octave.is_spec(name) and (kept := _kept.get()) is not None:
+            solver = kept.setdefault((name, timeout), solver)
+        else:
+            stack.callback(solver.close)
+        solver.start()
+        yield Entrant(name, lambda problem, _: solver(problem), tolerance)
+        sources.record(solver.sources)
 
 
 def _built_in(name: str, tolerance: float) -> Entrant:
@@ -50,7 +91,9 @@ def _built_in(name: str, tolerance: float) -> Entrant:
     if strategy or name == "newton":
         tolerance = min(tolerance, NEWTON_GAP)
     if name in solvers.BACKENDS:
-        import reference  # noqa: F401 (the import is no part of the first solve's time)
+        solvers.require_our_reference()
+        with suppress(Exception):  # Each call then fails, and says why.
+            import reference  # noqa: F401 (the import is no part of the first solve's time)
 
     def call(problem: Problem, objective: str) -> Reply:
         started = time.perf_counter()
@@ -62,7 +105,7 @@ def _built_in(name: str, tolerance: float) -> Entrant:
         except InputError:
             raise
         except Exception as error:
-            raise SolverError(f"it raised {error!r}") from error
+            raise loading.failure(error) from error
         return Reply(solution, time.perf_counter() - started)
 
     return Entrant(name, call, tolerance, may_stop_short=True, strategy=strategy)

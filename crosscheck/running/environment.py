@@ -3,22 +3,26 @@
 import hashlib
 import platform
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
+from crosscheck.entrants import sources
 from fastsolvers.newton import usable_cores
 
 _LIBRARIES = ("mimo-das", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
-_PACKAGES = ("dasmodel", "reference", "fastsolvers", "crosscheck")
 
 
 @cache
-def source_digest() -> str:
+def source_digest(root: Path = sources.OUR_ROOT) -> str:
     """Changes with any code that makes rows, so that a resumed run cannot mix two versions."""
-    root = Path(__file__).parents[2]
-    files = sorted(file for package in _PACKAGES for file in (root / package).rglob("*.py"))
-    making = (file for file in files if file.parent != root / "crosscheck" / "reporting")
-    return hashlib.sha256(b"".join(file.read_bytes() for file in making)).hexdigest()[:16]
+    files = (file for package in sources.OUR_PACKAGES for file in (root / package).rglob("*"))
+    making = (
+        file
+        for file in files
+        if file.suffix in (".py", ".m") and file.parent != root / "crosscheck" / "reporting"
+    )
+    # Sorted by digest, since systems sort paths differently.
+    return hashlib.sha256("".join(sorted(map(sources.digest, making))).encode()).hexdigest()[:16]
 
 
 def describe() -> dict[str, str]:
@@ -27,13 +31,20 @@ def describe() -> dict[str, str]:
         "cores": str(usable_cores()),
         "system": f"{platform.system()} {platform.machine()}",
         "python": platform.python_version(),
-        **{library: version(library) for library in _LIBRARIES},
+        **{library: _version(library) for library in _LIBRARIES},
     }
+
+
+def _version(library: str) -> str:
+    try:
+        return version(library)
+    except PackageNotFoundError:
+        return "not installed"
 
 
 def _processor() -> str:
     try:
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
+        lines = Path("/proc/cpuinfo").read_text("utf-8", "replace").splitlines()
     except OSError:
         lines = []
     names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))

@@ -1,58 +1,98 @@
-"""Where shards are computed: in this process, in local processes, or on a Dask cluster."""
+"""Computing shards on this machine: in this process, or in several."""
 
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from typing import Any
+from contextlib import ExitStack
+from typing import Any, NamedTuple
 
+import psutil
 from threadpoolctl import threadpool_limits
 
+from crosscheck.entrants import processes, roster, sources
 from crosscheck.running.environment import source_digest
 from dasmodel import InputError
 
 Rows = list[dict[str, Any]]
 Work = Callable[[int], Rows]
-#: Each shard's number and rows, in the order in which they finish.
-Finished = Generator[tuple[int, Rows], None, None]
-
-_CONNECT_SECONDS = 10
 
 
-def _compute(work: Work, shard: int, digest: str) -> tuple[int, Rows]:
+class Shard(NamedTuple):
+    number: int
+    rows: Rows
+    #: The user's code that made them.
+    used: set[sources.Source]
+
+
+#: In the order in which they finish.
+Finished = Generator[Shard, None, None]
+
+#: Windows waits on at most 63 handles, and a pool needs two for itself.
+_WINDOWS_POOL = 61
+_TIDY_SECONDS = 1.0
+#: What a worker keeps open for as long as it lives.
+_lifelong = ExitStack()
+
+
+class WorkersLostError(InputError):
+    """The run stopped for a reason that is not in its settings, so it can be resumed."""
+
+
+def compute(work: Work, shard: int, digest: str) -> Shard:
     if source_digest() != digest:
         raise InputError("a worker runs other mimo-das code: install the same version everywhere")
-    with threadpool_limits(1):  # BLAS threads would multiply with the workers
-        return shard, work(shard)
+    # BLAS threads would multiply with the workers.
+    with threadpool_limits(1), sources.recording() as used:
+        return Shard(shard, work(shard), used)
 
 
 def in_process(work: Work, shards: Sequence[int]) -> Finished:
-    for shard in shards:
-        yield _compute(work, shard, source_digest())
+    with roster.keeping_octave():
+        for shard in shards:
+            yield compute(work, shard, source_digest())
 
 
 def in_processes(work: Work, shards: Sequence[int], workers: int) -> Finished:
     context = multiprocessing.get_context("spawn")
     others = set(multiprocessing.active_children())
-    with ProcessPoolExecutor(workers, context, initializer=_follow_parent) as pool:
+    count = -(-workers // _WINDOWS_POOL) if sys.platform == "win32" else 1
+    sizes = (len(range(k, workers, count)) for k in range(count))
+    with ExitStack() as stack:
+        pools = [
+            stack.enter_context(ProcessPoolExecutor(size, context, initializer=_become_worker))
+            for size in sizes
+        ]
         try:
-            futures = (pool.submit(_compute, work, shard, source_digest()) for shard in shards)
+            futures = (
+                pools[k % count].submit(compute, work, shard, source_digest())
+                for k, shard in enumerate(shards)
+            )
             for future in as_completed(futures):
                 yield future.result()
-        except BrokenProcessPool as error:
-            raise InputError(
-                "a worker process died, perhaps for want of memory: run again with fewer --workers"
-            ) from error
-        except BaseException:
-            for worker in set(multiprocessing.active_children()) - others:
-                worker.terminate()
+        except BaseException as error:
+            _stop(set(multiprocessing.active_children()) - others)
+            if isinstance(error, BrokenProcessPool):
+                raise WorkersLostError(
+                    "a worker process died, perhaps for want of memory: try fewer --workers"
+                ) from error
             raise
 
 
-def _follow_parent() -> None:
+def _stop(workers: set[multiprocessing.process.BaseProcess]) -> None:
+    """A solver's process tidies up when its worker ends, unless it hangs in compiled code."""
+    pids = (worker.pid for worker in workers if worker.pid)
+    family = [found for pid in pids for found in processes.descendants(pid)]
+    for worker in workers:
+        worker.terminate()
+    processes.kill(psutil.wait_procs(family, _TIDY_SECONDS)[1])
+
+
+def _become_worker() -> None:
     """Leave Ctrl-C to the parent, and end when it does, even if it is killed."""
 
     def wait() -> None:
@@ -62,21 +102,4 @@ def _follow_parent() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
-
-
-def on_dask(work: Work, shards: Sequence[int], address: str) -> Finished:
-    try:
-        import distributed
-    except ImportError as error:
-        raise InputError("--scheduler needs Dask: install the extra 'cluster'") from error
-    try:
-        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler is {address!r}, where none answers: start one with 'dask scheduler'"
-        ) from error
-    with client:
-        futures = [client.submit(_compute, work, k, source_digest(), pure=False) for k in shards]
-        for future in distributed.as_completed(futures):
-            yield future.result()
-            future.release()
+    _lifelong.enter_context(roster.keeping_octave())

@@ -1,8 +1,10 @@
 """Run a job's shards, store each as it finishes, and skip those that are stored already."""
 
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +12,13 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from crosscheck.running import environment, executors, store
+from crosscheck.entrants.sources import Code
+from crosscheck.running import cluster, environment, executors, store
 from crosscheck.running.executors import Work
 from crosscheck.running.store import Run
+from crosscheck.text import printable
 from dasmodel import InputError, validation
+from dasmodel.progress import Ticker
 from fastsolvers.newton import usable_cores
 
 
@@ -27,6 +32,8 @@ class Job:
     work: Work
     #: Fills the cache of compiled code once, rather than in every worker at the same time.
     warm_up: Callable[[], object]
+    #: The user's solvers that `work` enters, from `roster.identify`.
+    code: Code = field(default_factory=Code)
 
 
 @dataclass(frozen=True)
@@ -45,36 +52,84 @@ class Placement:
 
 
 def run(job: Job, placement: Placement) -> Run:
-    folder = placement.folder
-    if folder:
+    if not (folder := placement.folder):
+        try:
+            with closing(_compute(job, list(range(job.shards)), placement)) as finished:
+                kept = {done.number: pd.DataFrame(done.rows) for done in finished}
+        except KeyboardInterrupt:
+            _say("interrupted: no rows are kept; with --out FOLDER a run can be resumed")
+            raise
+        frame = pd.concat([kept[shard] for shard in sorted(kept)], ignore_index=True)
+        return Run(job.kind, job.kind, job.settings, environment.describe(), frame)
+
+    with store.locked(folder):
         store.claim(folder, job.kind, job.settings, job.shards, placement.overwrite)
-    pending = sorted(set(range(job.shards)) - set(store.stored_shards(folder) if folder else ()))
-    kept = {}
-    if pending:
-        console = Console(stderr=True)
-        if len(pending) < job.shards:
-            console.print(f"resuming: {len(pending)} of {job.shards} shards are left")
-        job.warm_up()
-        columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-        # No refreshing thread, which would disturb a benchmark.
-        bar = Progress(*columns, console=console, auto_refresh=False)
-        with bar, closing(_execute(job.work, pending, placement)) as finished:
-            task = bar.add_task(job.kind, total=job.shards, completed=job.shards - len(pending))
-            for shard, rows in finished:
-                if folder:
-                    store.write_shard(folder, shard, pd.DataFrame(rows))
-                else:
-                    kept[shard] = pd.DataFrame(rows)
-                bar.update(task, advance=1, refresh=True)
-    if folder:
+        store.require_same_code(folder, job.code)
+        pending = sorted(set(range(job.shards)) - set(store.stored_shards(folder)))
+        if not pending:
+            _say(f"reusing all the rows in {folder}: --overwrite computes them again")
+        elif len(pending) < job.shards:
+            left = f"{len(pending)} of {job.shards} shards are left"
+            _say(f"resuming: reusing the rows in {folder}, and {left}")
+        try:
+            with closing(_compute(job, pending, placement)) as finished:
+                for done in finished:
+                    store.write_shard(folder, done.number, pd.DataFrame(done.rows), done.used)
+        except KeyboardInterrupt:
+            _say(f"interrupted: {_how_to_resume(job, folder, placement.overwrite)}")
+            raise
+        except executors.WorkersLostError as error:
+            advice = _how_to_resume(job, folder, placement.overwrite)
+            raise InputError(f"{error}. Meanwhile {advice}") from error
         return store.load(folder)
-    frame = pd.concat([kept[shard] for shard in pending], ignore_index=True)
-    return Run(job.kind, job.kind, job.settings, environment.describe(), frame)
+
+
+def _say(line: str) -> None:
+    print(printable(line), file=sys.stderr)
+
+
+def _how_to_resume(job: Job, folder: Path, overwrite: bool) -> str:
+    stored = f"{len(store.stored_shards(folder))} of {job.shards} shards are stored in {folder}"
+    return f"{stored}; to resume, run the same command{' without --overwrite' * overwrite}"
+
+
+def _compute(job: Job, pending: list[int], placement: Placement) -> executors.Finished:
+    """The shards as they finish, each one made by the user's code as it is here."""
+    if not pending:
+        return
+    job.warm_up()
+    progress = _progress(job.kind, job.shards - len(pending), job.shards)
+    with progress as advance, closing(_execute(job.work, pending, placement)) as finished:
+        for done in finished:
+            if file := job.code.difference(done.used):
+                raise InputError(
+                    f"a worker's {file} is not the one here: give each worker the same files"
+                    if placement.scheduler
+                    else f"{file} changed during the run: leave it alone until the run ends"
+                )
+            yield done
+            advance()
+
+
+@contextmanager
+def _progress(kind: str, done: int, total: int) -> Iterator[Callable[[], None]]:
+    """A bar on a terminal, and occasional lines in a log."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    # No refreshing thread, which would disturb a benchmark.
+    bar = Progress(*columns, console=console, auto_refresh=False)
+    task, counts = bar.add_task(kind, total=total, completed=done), count(done + 1)
+    if console.is_interactive:
+        with bar:
+            yield lambda: bar.update(task, advance=1, refresh=True)
+    else:
+        with Ticker() as ticker:
+            yield lambda: ticker.say(f"{kind}: {next(counts)} of {total} shards")
 
 
 def _execute(work: Work, shards: list[int], placement: Placement) -> executors.Finished:
     if placement.scheduler:
-        return executors.on_dask(work, shards, placement.scheduler)
+        return cluster.on_dask(work, shards, placement.scheduler)
     workers = min(placement.workers or usable_cores(), len(shards))
     if workers == 1:
         return executors.in_process(work, shards)

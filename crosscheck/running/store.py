@@ -2,20 +2,27 @@
 
 import json
 import re
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import filelock
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from crosscheck.entrants.sources import Code, Source
 from crosscheck.running import environment
 from dasmodel import InputError
 from dasmodel.files import atomic, contents, decoding, records
 
 FORMAT, VERSION = "mimo-das-run", 1
 MANIFEST = "run.json"
+_LOCK = ".lock"
+_REMEDY = "give another --out, or --overwrite to replace them"
 _SHARD = re.compile(r"shard-(\d{6})\.parquet")
 
 
@@ -53,9 +60,31 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
         return {key: manifest[key] for key in ("kind", "settings", "shards", "code", "environment")}
 
 
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Keep other runs out. The system holds the lock, and frees it however this process ends."""
+    atomic.make_folder(folder)
+    lock = filelock.FileLock(folder / _LOCK)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout as error:
+        raise InputError(
+            f"another run is using {folder}: wait for it to end, or give another --out"
+        ) from error
+    except PermissionError as error:
+        raise InputError(f"cannot lock {folder}: {error.strerror}; give another --out") from error
+    except (NotImplementedError, OSError):
+        warnings.warn(
+            f"{folder} is on a file system without locks: start no other run in it", stacklevel=1
+        )
+    try:
+        yield
+    finally:
+        lock.release()
+
+
 def claim(folder: Path, kind: str, settings: dict[str, Any], shards: int, overwrite: bool) -> None:
     """Make the folder this run's: new, or resumed with the very same settings, or cleared."""
-    atomic.make_folder(folder)
     asked = {
         "kind": kind,
         "settings": settings,
@@ -63,7 +92,6 @@ def claim(folder: Path, kind: str, settings: dict[str, Any], shards: int, overwr
         "code": environment.source_digest(),
     }
     asked = json.loads(json.dumps(asked))
-    remedy = "give another --out, or --overwrite to replace them"
     if overwrite:
         for shard in stored_shards(folder):
             _shard_path(folder, shard).unlink()
@@ -71,9 +99,9 @@ def claim(folder: Path, kind: str, settings: dict[str, Any], shards: int, overwr
         if not (difference := _difference(_read_manifest(folder), asked)):
             return
         if stored_shards(folder):
-            raise InputError(f"{folder} holds results of other settings ({difference}): {remedy}")
+            raise InputError(f"{folder} holds results of other settings ({difference}): {_REMEDY}")
     elif stored_shards(folder):
-        raise InputError(f"{folder} holds results but no {MANIFEST}: {remedy}")
+        raise InputError(f"{folder} holds results but no {MANIFEST}: {_REMEDY}")
     manifest = {
         "format": FORMAT,
         "version": VERSION,
@@ -86,27 +114,50 @@ def claim(folder: Path, kind: str, settings: dict[str, Any], shards: int, overwr
 def _difference(stored: dict[str, Any], asked: dict[str, Any]) -> str:
     for name, value in asked.items():
         if (before := stored.get(name)) != value:
+            if name == "code":
+                return "the code of mimo-das has changed"
+            if name == "solver_files" and isinstance(before, dict):
+                changed = (solver for solver in value if before.get(solver) != value[solver])
+                return f"the code of {', '.join(changed)} has changed"
             if isinstance(value, dict) and isinstance(before, dict):
                 return _difference(before, dict.fromkeys(before) | value)
             return f"{name} was {before!r} and is now {value!r}"
     return ""
 
 
-def write_shard(folder: Path, shard: int, rows: pd.DataFrame) -> None:
+def require_same_code(folder: Path, code: Code) -> None:
+    """The settings hold what loading a solver runs, and each shard what its calls ran too."""
+    for shard in stored_shards(folder) if code.folders else ():
+        with _opened(_shard_path(folder, shard)) as file:
+            used = json.loads(file.schema_arrow.metadata.get(b"sources", b"[]"))
+            changed = code.difference(Source(*source) for source in used)
+        if changed:
+            raise InputError(
+                f"{folder} holds results of other code ({changed} has changed): {_REMEDY}"
+            )
+
+
+def write_shard(folder: Path, shard: int, rows: pd.DataFrame, used: Iterable[Source]) -> None:
     table = pa.Table.from_pandas(rows, preserve_index=False)
     with atomic.replacing(_shard_path(folder, shard)) as file:
-        tag = {"format": FORMAT, "version": str(VERSION)}
+        tag = {"format": FORMAT, "version": str(VERSION), "sources": json.dumps(sorted(used))}
         pq.write_table(table.replace_schema_metadata(tag), file)
 
 
-def _read_shard(path: Path) -> pd.DataFrame:
+@contextmanager
+def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
-        with contents.reading(path), path.open("rb") as file:
-            table = pq.read_table(file)
-            records.require_version(int(table.schema.metadata[b"version"]), VERSION)
-            return table.to_pandas()
+        with contents.reading(path), path.open("rb") as raw:
+            file = pq.ParquetFile(raw)
+            records.require_version(int(file.schema_arrow.metadata[b"version"]), VERSION)
+            yield file
     except InputError as error:
         raise InputError(f"{error}, by deleting it and running the same command") from error
+
+
+def _read_shard(path: Path) -> pd.DataFrame:
+    with _opened(path) as file:
+        return file.read().to_pandas()
 
 
 def load(folder: Path) -> Run:
