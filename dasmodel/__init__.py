@@ -2,6 +2,7 @@
 
 from dasmodel.batch import ProblemBatch
 from dasmodel.cell import Cell
+from dasmodel.files.posing import read
 from dasmodel.files.stored import load, save
 from dasmodel.problem import Problem
 from dasmodel.solution import Solution, SolutionBatch, Status
@@ -16,5 +17,6 @@ __all__ = [
     "SolutionBatch",
     "Status",
     "load",
+    "read",
     "save",
 ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,6 +13,9 @@ from numpy.typing import ArrayLike, NDArray
 from dasmodel import validation
 from dasmodel.problem import Problem, System, full_power_snr, outline
 from dasmodel.validation import Complexes, InputError, Reals, frozen
+
+#: A slice, a mask or a list of cases.
+Several = slice | list[int] | list[bool] | range | NDArray[Any]
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -76,8 +79,22 @@ class ProblemBatch(System):
     def __len__(self) -> int:
         return len(self.H)
 
-    def __getitem__(self, case: int) -> Problem:
-        case = operator.index(case)
+    @overload
+    def __getitem__(self, case: int | np.integer) -> Problem: ...
+
+    @overload
+    def __getitem__(self, case: Several) -> ProblemBatch: ...
+
+    def __getitem__(self, case: int | np.integer | Several) -> Problem | ProblemBatch:
+        """One case as a Problem. A slice, a mask or a list of cases gives a batch."""
+        if not isinstance(case := picked(case, len(self)), int):
+            return ProblemBatch(
+                frozen(self.H[case]),
+                self.antennas,
+                min_rate=self.min_rate[case],
+                distances=None if self.distances is None else self.distances[case],
+                **self.settings(),
+            )
         return Problem.from_matrix(
             self.H[case],
             self.antennas,
@@ -96,6 +113,20 @@ class ProblemBatch(System):
 
     def __repr__(self) -> str:
         return f"ProblemBatch(<{len(self):,} x {outline(self)}>)"
+
+
+def picked(index: Any, cases: int) -> int | slice | NDArray[Any]:
+    """An index into a batch, as one that takes whole cases from the first axis of any array."""
+    if isinstance(index, slice):
+        return index
+    if np.ndim(index) == 0:
+        return operator.index(index)
+    array = np.asarray(index) if len(index) else np.empty(0, int)
+    if isinstance(index, tuple) or array.ndim != 1 or array.dtype.kind not in "biu":
+        raise TypeError("index a batch with a number, a slice, a mask or a list of numbers")
+    if array.dtype.kind == "b" and len(array) != cases:
+        raise IndexError(f"the mask has {len(array)} entries: give one per case ({cases})")
+    return array
 
 
 def _can_change(array: NDArray[Any]) -> bool:

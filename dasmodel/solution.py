@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
-import operator
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import astuple, dataclass, field, fields
 from enum import StrEnum
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dasmodel.batch import Several, picked
 from dasmodel.validation import Complexes, Reals
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_RAUS_SHOWN = 8
 
 
 class Status(StrEnum):
@@ -67,9 +72,12 @@ class Selections(NamedTuple):
         return Selection(self.strategy, *figures)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Solution:
-    """A transmit strategy, its figures, and the prices that bound the optimum."""
+    """A transmit strategy, its figures, and the prices that bound the optimum.
+
+    Two are equal if all their fields but `details` are, bit for bit.
+    """
 
     status: Status
     #: The RAUs that are on, sorted, from 0.
@@ -97,6 +105,45 @@ class Solution:
         """Q = F F^H."""
         return self.precoder @ self.precoder.conj().swapaxes(-1, -2)
 
+    def as_batch(self) -> SolutionBatch:
+        """A batch of this one case, without its trace and details."""
+        arrays: dict[str, Any] = {name: np.array([getattr(self, name)]) for name in _ARRAYS}
+        arrays["status"], arrays["active"] = np.array([self.status], object), np.empty(1, object)
+        arrays["active"][0] = self.active
+        if self.selection:
+            strategy, *figures = astuple(self.selection)
+            arrays["selection"] = Selections(strategy, *(np.array([f]) for f in figures))
+        return SolutionBatch(**arrays)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Solution):
+            return NotImplemented
+        names = (f.name for f in fields(self) if f.name != "details")
+        return all(_same(getattr(self, name), getattr(other, name)) for name in names)
+
+    def __hash__(self) -> int:
+        # Arrays can be written to, so they stay out. A NaN's own hash varies.
+        rate = None if np.isnan(self.rate) else self.rate
+        return hash((self.status, tuple(self.active), self.iterations, rate))
+
+    def __repr__(self) -> str:
+        shown = {f.name: repr(getattr(self, f.name)) for f in fields(self) if f.repr}
+        if (raus := len(self.prices)) > _MOST_RAUS_SHOWN:
+            for name in ("rau_powers", "prices"):
+                values = getattr(self, name)
+                shown[name] = f"<{np.min(values):.3g} to {np.max(values):.3g}>"
+            if len(self.active) > _MOST_RAUS_SHOWN:
+                shown["active"] = f"<{len(self.active)} of {raus} RAUs>"
+        return f"Solution({', '.join(f'{name}={text}' for name, text in shown.items())})"
+
+
+def _same(one: Any, other: Any) -> bool:
+    """Equality in which a failed solver's NaN equals itself."""
+    if isinstance(one, tuple) and isinstance(other, tuple):
+        return len(one) == len(other) and all(map(_same, one, other))
+    numeric = all(np.asarray(value).dtype.kind in "fc" for value in (one, other))
+    return np.array_equal(one, other, equal_nan=numeric)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionBatch:
@@ -123,8 +170,21 @@ class SolutionBatch:
     def __len__(self) -> int:
         return len(self.status)
 
-    def __getitem__(self, case: int) -> Solution:
-        k = operator.index(case)
+    @overload
+    def __getitem__(self, case: int | np.integer) -> Solution: ...
+
+    @overload
+    def __getitem__(self, case: Several) -> SolutionBatch: ...
+
+    def __getitem__(self, case: int | np.integer | Several) -> Solution | SolutionBatch:
+        """One case as a Solution. A slice, a mask or a list of cases gives a batch."""
+        if not isinstance(k := picked(case, len(self)), int):
+            arrays = {name: getattr(self, name)[k] for name in _ARRAYS}
+            if chosen := self.selection:
+                arrays["selection"] = Selections(
+                    chosen.strategy, chosen.proven[k], chosen.bound[k], chosen.nodes[k]
+                )
+            return SolutionBatch(**arrays)
         return Solution(
             status=self.status[k],
             active=tuple(map(int, self.active[k])),
@@ -143,5 +203,36 @@ class SolutionBatch:
     def __iter__(self) -> Iterator[Solution]:
         return (self[case] for case in range(len(self)))
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each case. `rau_powers` and `prices` take a column for each RAU."""
+        import pandas as pd
+
+        columns = {name: getattr(self, name) for name in FIGURES}
+        columns["status"] = self.status.astype(str)
+        columns["active"] = pd.Series([tuple(map(int, row)) for row in self.active], dtype=object)
+        if self.selection:
+            columns |= {f"selection_{name}": v for name, v in self.selection._asdict().items()}
+        for name in ("rau_powers", "prices"):
+            columns |= {f"{name}_{i}": column for i, column in enumerate(getattr(self, name).T)}
+        return pd.DataFrame(columns).rename_axis("case")
+
     def __repr__(self) -> str:
         return f"SolutionBatch(<{len(self)} cases>)"
+
+
+#: The fields that are one word or number for each case, as tables order them.
+FIGURES = ("status", "regime", "rate", "transmit_power", "efficiency", "gap", "iterations")
+_ARRAYS = tuple(f.name for f in fields(SolutionBatch) if f.name != "selection")
+
+
+def gather(parts: Sequence[SolutionBatch]) -> SolutionBatch:
+    """Batches of one shape and one method, end to end."""
+    if len(parts) == 1:
+        return parts[0]
+    arrays: dict[str, Any] = {
+        name: np.concatenate([getattr(part, name) for part in parts]) for name in _ARRAYS
+    }
+    if chosen := [part.selection for part in parts if part.selection]:
+        figures = zip(*(each[1:] for each in chosen), strict=True)
+        arrays["selection"] = Selections(chosen[0].strategy, *map(np.concatenate, figures))
+    return SolutionBatch(**arrays)

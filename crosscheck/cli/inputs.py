@@ -1,136 +1,116 @@
-"""From a channel file and the options of `solve` to batches of problems."""
+"""The options that pose problems and say how to solve them, which `solve` and `sweep` share."""
 
-from collections.abc import Iterator
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
+from typer import Option
 
 from crosscheck.cli import options
 from crosscheck.cli.output import note
-from dasmodel import InputError, Problem, ProblemBatch, validation
-from dasmodel.files import channels, contents, stored, units
-from dasmodel.files.axes import SPATIAL
-from dasmodel.files.channels import Cases
-from dasmodel.problem import full_power_snr
+from dasmodel import ProblemBatch, SolutionBatch
+from dasmodel.files import posing
 
-#: Below this SNR at full power, the channels are most likely raw path gains.
-_ABSURD_SNR_DB = -40.0
-#: Above this many bit/s/Hz, the floor was most likely meant for another bandwidth.
-_ABSURD_SPECTRAL_EFFICIENCY = 1e4
+if TYPE_CHECKING:
+    from crosscheck.batches import Method
 
-#: For each argument of Problem: its option and its kind of quantity.
-_QUANTITIES = {
-    "bandwidth": ("--bandwidth", "frequency"),
-    "noise_power": ("--noise-power", "power"),
-    "power_limits": ("--power-limit", "power"),
-    "rf_chain_power": ("--rf-chain-power", "power"),
-    "static_power": ("--static-power", "power"),
-    "min_rate": ("--min-rate", "rate"),
-    "distances": ("--distances", "distance"),
-}
+_STDERR = posing.Listener(note, note, lambda text: note(f"warning: {text}"))
 
 
-class Group(NamedTuple):
-    batch: ProblemBatch
-    #: Each case's number in the file, and its position on the file's axes.
-    labels: dict[str, np.ndarray]
+def _quantity(text: str) -> Any:
+    return Option(metavar="AMOUNT", help=text)
 
 
-def read_cases(
-    path: Path, variable: str | None, axes: str | None, antennas: str | None
-) -> tuple[list[Cases], dict[str, Any]]:
-    """The file's channels, and the other arguments if it is a saved problem."""
-    split = options.counts("--antennas", antennas) if antennas is not None else None
-    with contents.reading(path):
-        found = contents.read(path, variable)
-        if contents.format_of(found) and variable is None:
-            problem = stored.restore(found)
-            if not isinstance(problem, Problem) or axes:
-                raise InputError("give channels, or a saved problem without --axes")
-            saved = {name: getattr(problem, name) for name in _QUANTITIES}
-            return [Cases(problem.H[None], split or problem.antennas)], saved
-        name, value = contents.choose(found, variable)
-        cases, used = channels.arrange(name, value, axes, split)
-    fixed = [f"{axis.name} {axis.position} alone" for axis in used if axis.position is not None]
-    free = [axis.name for axis in used if axis.position is None and axis.name not in SPATIAL]
-    shapes = {
-        f"{c.H.shape[1]} rx, RAUs of {_brief(c.antennas)} tx": 0 for c in cases if not c.fault
-    }
-    parts = [f"a case for each {' and '.join(free)}"] * bool(free) + fixed + list(shapes)[:3]
-    note(f"{name}: {sum(len(c.H) for c in cases):,} case(s); {'; '.join(parts)}")
-    return cases, {}
+@dataclass(frozen=True)
+class Options:
+    variable: Annotated[
+        str | None,
+        Option(help="The array to read, if there are several; or its two parts, as h_re,h_im."),
+    ] = None
+    axes: Annotated[
+        str | None,
+        Option(
+            help="Each axis in order: rx, tx, rau, subcarrier, path, complex, or one whose "
+            "positions are cases (case, user, time, ...). time=0 takes one position. "
+            "[default: rx,tx for a matrix]"
+        ),
+    ] = None
+    antennas: Annotated[
+        str | None, Option(help="How tx splits into RAUs, such as 4,4,2. [default: one RAU]")
+    ] = None
+    wideband: Annotated[
+        bool, Option("--wideband", help="The subcarriers are one problem, and share its limits.")
+    ] = False
+    power_limit: Annotated[str | None, _quantity("10, 10W or 40dBm; or one per RAU.")] = None
+    total_power_limit: Annotated[
+        str | None, _quantity("For all RAUs together. [default: none]")
+    ] = None
+    min_rate: Annotated[str | None, _quantity("400Mbit/s; or one per case. [default: 0]")] = None
+    bandwidth: Annotated[str | None, _quantity("20MHz. [default: 1 Hz, for bit/s/Hz]")] = None
+    noise_power: Annotated[
+        str | None, _quantity("-101dBm in the whole band, or -174dBm/Hz. [default: 1 W]")
+    ] = None
+    rf_chain_power: Annotated[str | None, _quantity("Per antenna. [default: 1 W]")] = None
+    static_power: Annotated[str | None, _quantity("Per RAU. [default: 1 W]")] = None
+    amplifier_efficiency: Annotated[str | None, _quantity("0.35 or 35%. [default: 1]")] = None
+    distances: Annotated[str | None, _quantity("One per RAU, for --select distance.")] = None
+    objective: options.Objective = "efficiency"
+    solver: Annotated[
+        str, Option(help="newton, subgradient, subgradient-published, clarabel or scs.")
+    ] = "newton"
+    select: Annotated[
+        str | None, Option(help="Choose the RAUs too: exact, exhaustive, distance, norm or all.")
+    ] = None
+    time_limit: Annotated[float | None, Option(help="Seconds per case for --select exact.")] = None
+    tolerance: Annotated[
+        float | None, Option(help="Relative gap. [default: 1e-9 for newton, else 1e-6]")
+    ] = None
+    skip_bad: Annotated[bool, Option("--skip-bad", help="List bad cases, and solve the rest.")] = (
+        False
+    )
+
+    def __post_init__(self) -> None:
+        self.method()  # a wrong option is refused before any file is read
+
+    def method(self) -> "Method":
+        from crosscheck.batches import Method
+
+        return Method(self.objective, self.solver, self.select, self.tolerance, self.time_limit)
+
+    def solve(self, batch: ProblemBatch) -> SolutionBatch:
+        return self.method().solve(batch)
+
+    def arguments(self, **defaults: Any) -> dict[str, Any]:
+        """Problem's arguments: those that the options give, and `defaults` for the others."""
+        return posing.arguments(self._texts(), defaults)
+
+    def groups(self, file: Path, **defaults: Any) -> list[posing.Group]:
+        """The file's problems. How it was read, and any warnings, go to stderr."""
+        split = None if self.antennas is None else options.counts("--antennas", self.antennas)
+        source = posing.Source(file, self.variable, self.axes, split, self.wideband, self.skip_bad)
+        return posing.groups(source, self._texts(), defaults, _STDERR)
+
+    def _texts(self) -> dict[str, str | None]:
+        return {
+            name: getattr(self, flag[2:].replace("-", "_"))
+            for name, (flag, _) in posing.QUANTITIES.items()
+        }
 
 
-def _brief(antennas: tuple[int, ...]) -> str:
-    if len(antennas) > 8:
-        return f"{sum(antennas)} in all over {len(antennas)}"
-    return "+".join(map(str, antennas))
+def with_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer the fields of `Options` in place of the command's first parameter."""
+    shared = inspect.signature(Options).parameters
+    own = list(inspect.signature(command, eval_str=True).parameters.values())[1:]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*shared.values(), *own)]
 
+    @functools.wraps(command)
+    def run(**values: Any) -> None:
+        given = Options(**{name: values.pop(name) for name in shared})
+        command(given, **values)
 
-def arguments(texts: dict[str, str | None], saved: dict[str, Any]) -> dict[str, Any]:
-    """Problem's arguments from the options' texts, which win over those of a saved problem."""
-    given = dict(saved)
-    for name, (flag, kind) in _QUANTITIES.items():
-        if (text := texts[name]) is not None:
-            values = units.quantities(flag, text, kind, given.get("bandwidth", 1.0))
-            given[name] = values[0] if len(values) == 1 else np.array(values)
-    if "power_limits" not in given:
-        raise InputError("--power-limit is missing: give each RAU's limit, such as 10W or 40dBm")
-    if "bandwidth" not in given and np.max(given.get("min_rate", 0)) > _ABSURD_SPECTRAL_EFFICIENCY:
-        note("warning: --min-rate is far out of reach in the default 1 Hz: give --bandwidth")
-    return given
-
-
-def groups(cases: list[Cases], given: dict[str, Any], skip_bad: bool) -> list[Group]:
-    """Batches of the good cases. A bad one is an error, or with `skip_bad` a line on stderr."""
-    total = sum(len(part.H) for part in cases)
-    floors = validation.one_each("--min-rate", given.get("min_rate", 0.0), total, "case")
-    found, first = [], 0
-    for part in cases:
-        labels = {"case": first + np.arange(len(part.H))}
-        labels |= {f"index_{name}": where for name, where in part.positions.items()}
-        first += len(part.H)
-        good = np.ones(len(part.H), bool)
-        for k, fault in _faults(part, given):
-            place = ", ".join(f"{name} {where[k]}" for name, where in part.positions.items())
-            named = f"case {labels['case'][k]}" + (
-                f" ({place})" if set(part.positions) - {"case"} else ""
-            )
-            if not skip_bad:
-                hint = " (--skip-bad solves the other cases)" if total > 1 else ""
-                raise InputError(f"{named}: {fault}{hint}")
-            note(f"skipped {named}: {fault}")
-            good[k] = False
-        if good.any():
-            labels = {name: column[good] for name, column in labels.items()}
-            H = validation.frozen(part.H[good])
-            own: dict[str, Any] = given | {"min_rate": floors[labels["case"]]}
-            found.append(Group(ProblemBatch(H, part.antennas, **own), labels))
-    if not found:
-        raise InputError("every case is bad, so there is nothing to solve")
-    if "noise_power" not in given:
-        _warn_of_raw_gains(found)
-    return found
-
-
-def _faults(part: Cases, given: dict[str, Any]) -> Iterator[tuple[int, str]]:
-    if part.fault:
-        yield from enumerate([part.fault] * len(part.H))
-        return
-    empty = ProblemBatch(part.H[:0], part.antennas, **given | {"min_rate": 0.0})
-    snr = full_power_snr(empty, part.H)
-    for k in np.flatnonzero(~(snr <= validation.MAX_SNR)):
-        try:
-            validation.require_channel("H", part.H[k], snr[k])
-        except InputError as error:
-            yield int(k), str(error)
-
-
-def _warn_of_raw_gains(found: list[Group]) -> None:
-    snr = np.median(np.concatenate([full_power_snr(batch, batch.H) for batch, _ in found]))
-    if 0 < snr < 10 ** (_ABSURD_SNR_DB / 10):
-        note(
-            f"warning: the SNR at full power is {10 * np.log10(snr):.0f} dB with the default noise "
-            "of 1 W. If these are raw path gains, give --noise-power, such as -101dBm"
-        )
+    vars(run)["__signature__"] = inspect.Signature(parameters)
+    run.__annotations__ = {p.name: p.annotation for p in parameters}
+    return run

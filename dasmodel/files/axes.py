@@ -5,39 +5,65 @@ from typing import NamedTuple
 
 from dasmodel.validation import InputError
 
-RX, RAU, TX = SPATIAL = ("rx", "rau", "tx")
-#: Each position along one of these is a case of its own.
+#: What an axis can do, in the order to which an array is transposed.
+CASE, BAND, RX, RAU, TX, PATH, COMPLEX = ROLES = (
+    "case", "band", "rx", "rau", "tx", "path", "complex",
+)  # fmt: skip
+SPATIAL = (RX, RAU, TX)
+#: In a wideband problem, the positions along these share the power limits.
+BAND_AXES = ("subcarrier", "frequency")
+#: Otherwise each position along one of these is a case of its own.
 CASE_AXES = (
-    "case", "batch", "drop", "user", "receiver", "time", "snapshot", "symbol", "packet",
-    "subcarrier", "frequency",
+    "case", "batch", "drop", "user", "receiver", "time", "snapshot", "symbol", "packet", *BAND_AXES,
 )  # fmt: skip
 _SYNONYMS = {"transmitter": RAU}
-_AXIS = re.compile(r"\s*([a-z]+)\s*(?:=\s*([0-9]{1,12})\s*)?", re.ASCII)
+_AXIS = re.compile(r"\s*([a-z]+)\s*(?:=\s*([0-9]{1,12})\s*(?::\s*([0-9]{1,12})\s*)?)?", re.ASCII)
 
 
 class Axis(NamedTuple):
     #: Unique among the axes: a second "case" is "case2".
     name: str
-    #: The one position to take, from 0, or None for all.
-    position: int | None = None
+    role: str
+    #: The positions to take, from 0, or None for all.
+    taken: range | None = None
+
+    @property
+    def word(self) -> str:
+        """Its name as the user gave it."""
+        return self.name.rstrip("0123456789")
+
+    def positions(self, length: int) -> range:
+        if self.taken is None:
+            return range(length)
+        if self.taken.stop > length:
+            raise InputError(
+                f"--axes asks for {self.name} {self.taken[-1]}: "
+                f"give a position from 0 to {length - 1}"
+            )
+        return self.taken
 
 
-def parse_axes(text: str) -> list[Axis]:
+def parse_axes(text: str, wideband: bool = False) -> list[Axis]:
     axes: list[Axis] = []
-    seen: list[str] = []
     for part in text.lower().split(","):
         match = _AXIS.fullmatch(part)
-        name = _SYNONYMS.get(match[1], match[1]) if match else ""
-        if not match or name not in SPATIAL + CASE_AXES:
+        word = _SYNONYMS.get(match[1], match[1]) if match else ""
+        if not match or word not in (*SPATIAL, PATH, COMPLEX, *CASE_AXES):
             raise InputError(
-                f"--axes has {part.strip()!r}: name each axis rx, tx, rau or one of "
+                f"--axes has {part.strip()!r}: name each axis rx, tx, rau, path, complex or one of "
                 f"{', '.join(CASE_AXES)}, and add =K to take position K alone"
             )
-        if name in SPATIAL and name in seen:
-            raise InputError(f"--axes has {name} twice: call an axis of transmitters rau")
-        seen.append(name)
-        suffix = str(seen.count(name)) if seen.count(name) > 1 else ""
-        axes.append(Axis(name + suffix, None if match[2] is None else int(match[2])))
-    if RX not in seen and TX not in seen:
-        raise InputError(f"--axes is {text!r}: say which axis is rx and which is tx")
+        taken = range(int(match[2]), int(match[3] or int(match[2]) + 1)) if match[2] else None
+        if taken is not None and not taken:
+            raise InputError(f"--axes has {part.strip()!r}: give first:end, as 0:4 for 0 to 3")
+        earlier = sum(axis.word == word for axis in axes)
+        if word == COMPLEX and (earlier or taken):
+            raise InputError(f"--axes is {text!r}: name one axis complex, and take both its parts")
+        role = BAND if wideband and word in BAND_AXES else CASE if word in CASE_AXES else word
+        axes.append(Axis(f"{word}{earlier + 1}" if earlier else word, role, taken))
+    if wideband and all(axis.role != BAND for axis in axes):
+        raise InputError(
+            f"--wideband needs subcarriers, and the axes are {text}: "
+            "name an axis subcarrier or frequency in --axes"
+        )
     return axes

@@ -1,89 +1,102 @@
 """Channel matrices from an array or a cell array, arranged as `--axes` says."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dasmodel import validation
-from dasmodel.files.axes import RAU, RX, SPATIAL, TX, Axis, parse_axes
+from dasmodel.files import parts
+from dasmodel.files.axes import BAND, CASE, COMPLEX, RAU, ROLES, RX, SPATIAL, TX, Axis, parse_axes
 from dasmodel.files.contents import describe
 from dasmodel.validation import Complexes, InputError
 
-Leaf = tuple[tuple[int, ...], Any]
+Index = tuple[int, ...]
+Leaf = tuple[Index, Any]
 
 
 @dataclass(frozen=True)
 class Cases:
     """Consecutive cases of one shape."""
 
-    #: (case, rx, tx), or no entries at all if the cases cannot be read.
+    #: (case, rx, tx) or (case, subcarrier, rx, tx). No entries at all if they cannot be read.
     H: Complexes
     antennas: tuple[int, ...]
-    #: Where each case is in the file: its position on every axis but rx, rau and tx.
+    #: Where each case is in the file: its position on every axis of cases.
     positions: dict[str, np.ndarray] = field(default_factory=dict)
     #: Why they cannot be read.
     fault: str = ""
 
 
+class _Block(NamedTuple):
+    """A view of an array with its axes in the order of `ROLES`."""
+
+    entries: np.ndarray
+    #: The product of the lengths of each role's axes.
+    sizes: dict[str, int]
+    positions: dict[str, range]
+
+
 def arrange(
-    name: str, value: np.ndarray, axes_text: str | None, antennas: tuple[int, ...] | None
+    name: str,
+    value: np.ndarray,
+    axes_text: str | None,
+    antennas: tuple[int, ...] | None,
+    wideband: bool = False,
+    warn: Callable[[str], None] = lambda text: None,
 ) -> tuple[list[Cases], list[Axis]]:
     """Every case in an array, in the file's order, and the axes that were used.
 
     A cell array's own axes come first in `axes_text`, and its elements' axes after them.
     """
-    leaves = _leaves(value)
+    nested = list(_leaves(value, ()))
+    rank = max((leaf.ndim for _, leaf in nested if isinstance(leaf, np.ndarray)), default=0)
+    leaves = _levelled(nested, squeeze=True)
+    axes = parse_axes(axes_text or _obvious_axes(name, value, leaves, antennas), wideband)
+    levels = max(len(index) for index, _ in nested)
+    if len(axes) == levels + rank and all(axis.role not in (RX, TX) for axis in axes[:levels]):
+        leaves = _levelled(nested, squeeze=False)
     depth = len(leaves[0][0])
-    rank = max((leaf.ndim for _, leaf in leaves if isinstance(leaf, np.ndarray)), default=0)
-    axes = parse_axes(axes_text or _obvious_axes(name, value, leaves, antennas))
     outer, inner = axes[:depth], axes[depth:]
+
+    order = f" (the cell's {depth} first)" if depth else ""
+    layout = f"{name!r} is {describe(value)}, which has {depth + rank}{order}"
+    mismatch = f"--axes names {len(axes)} ax{'e' if axes[1:] else 'i'}s, but {layout}"
     # MATLAB drops trailing axes of length 1. Those of antennas are never made up.
-    if len(inner) < rank or any(axis.name in SPATIAL for axis in inner[rank:]):
-        raise InputError(f"--axes names {len(axes)} axes, but {_layout(name, value, depth, rank)}")
-    if any(axis.name in (RX, TX) for axis in outer):
-        raise InputError(
-            f"--axes puts rx or tx on the cell array, but {_layout(name, value, depth, rank)}"
-        )
-    for k, axis in enumerate(outer):
-        _require_position(axis, 1 + max(index[k] for index, _ in leaves))
+    if len(inner) < rank or any(axis.role in (*SPATIAL, COMPLEX) for axis in inner[rank:]):
+        raise InputError(f"{mismatch}: name each axis that it has, and no other")
+    if any(axis.role in (RX, TX) for axis in outer):
+        raise InputError(f"--axes puts rx or tx on the cell array, but {layout}")
+    if extra := ", ".join(axis.name for axis in inner[rank:]):
+        warn(f"{mismatch}: {extra} is taken to have length 1. Check that no axes were merged")
 
-    groups: dict[tuple[tuple[str, int], ...], list[Any]] = {}
-    for index, leaf in leaves:
-        place = list(zip(outer, index, strict=True))
-        if all(axis.position in (None, position) for axis, position in place):
-            key = tuple((axis.name, position) for axis, position in place if axis.name != RAU)
-            groups.setdefault(key, []).append(leaf)
-    cases = [_cases(blocks, inner, dict(key), antennas, axes) for key, blocks in groups.items()]
-    return [
-        _merged(list(run))
-        for _, run in groupby(cases, lambda c: (c.H.shape[1:], c.antennas, c.fault))
-    ], axes
+    within = [axis for axis in outer if axis.role not in (CASE, RAU)] + inner
+    cases = [
+        _cases(list(raus.values()), within, dict(place), antennas, axes)
+        for place, raus in _grouped(leaves, outer).items()
+    ]
+    runs = groupby(cases, lambda c: (c.H.shape[1:], c.antennas, c.fault))
+    return [_merged(list(run)) for _, run in runs], axes
 
 
-def _leaves(value: np.ndarray) -> list[Leaf]:
+def _leaves(item: Any, index: Index) -> Iterator[Leaf]:
     """The arrays in nested cells, each with its position on the cells' axes."""
+    if isinstance(item, np.ndarray) and item.dtype.kind == "O" and item.size:
+        for inside, element in np.ndenumerate(np.atleast_1d(item.squeeze())):
+            yield from _leaves(element, index + inside)
+    else:
+        yield index, item
 
-    def walk(item: Any, index: tuple[int, ...]) -> Iterator[Leaf]:
-        if isinstance(item, np.ndarray) and item.dtype.kind == "O" and item.size:
-            for inside, element in np.ndenumerate(np.atleast_1d(item.squeeze())):
-                yield from walk(element, index + inside)
-        else:
-            yield index, item
 
-    leaves = list(walk(value, ()))
+def _levelled(leaves: list[Leaf], squeeze: bool) -> list[Leaf]:
+    """With positions of one length. With `squeeze`, inner cells of one element are no axis."""
     depth = max(len(index) for index, _ in leaves)
     padded = [(index + (0,) * (depth - len(index)), leaf) for index, leaf in leaves]
-    kept = [k for k in range(depth) if k == 0 or any(index[k] for index, _ in padded)]
+    kept = [k for k in range(depth) if not squeeze or k == 0 or any(at[k] for at, _ in padded)]
     return [(tuple(index[k] for k in kept), leaf) for index, leaf in padded]
-
-
-def _layout(name: str, value: np.ndarray, depth: int, rank: int) -> str:
-    order = f" (the cell's {depth} first)" if depth else ""
-    return f"{name!r} is {describe(value)}, which has {depth + rank}{order}"
 
 
 def _obvious_axes(
@@ -104,73 +117,104 @@ def _obvious_axes(
     )
 
 
-def _require_position(axis: Axis, length: int) -> None:
-    if axis.position is not None and axis.position >= length:
-        raise InputError(
-            f"--axes has {axis.name}={axis.position}: give a position from 0 to {length - 1}"
-        )
+def _grouped(leaves: list[Leaf], outer: list[Axis]) -> dict[Any, dict[Index, list[Leaf]]]:
+    """The leaves of each case and RAU, with their positions on the cell's other axes."""
+    taken = [axis.positions(1 + max(at[k] for at, _ in leaves)) for k, axis in enumerate(outer)]
+    groups: dict[Any, dict[Index, list[Leaf]]] = {}
+    for index, leaf in leaves:
+        place = list(zip(outer, index, taken, strict=True))
+        if all(k in wanted for axis, k, wanted in place if axis.role in (CASE, RAU)):
+            case = tuple((axis.name, k) for axis, k, _ in place if axis.role == CASE)
+            rau = tuple(k for axis, k, _ in place if axis.role == RAU)
+            rest = tuple(k for axis, k, _ in place if axis.role not in (CASE, RAU))
+            groups.setdefault(case, {}).setdefault(rau, []).append((rest, leaf))
+    return groups
 
 
 def _cases(
-    blocks: list[Any],
-    inner: list[Axis],
+    raus: list[list[Leaf]],
+    within: list[Axis],
     place: dict[str, int],
     antennas: tuple[int, ...] | None,
     axes: list[Axis],
 ) -> Cases:
-    """The cases at one place of the cell array, whose RAUs' blocks are given."""
+    """The cases at one place of the cell array, whose RAUs' leaves are given."""
+    roles = {axis.role for axis in axes}
     try:
-        H, widths, positions = _side_by_side([_standard(block, inner) for block in blocks])
-        if any(axis.name == RAU for axis in axes) and antennas not in (None, widths):
+        blocks = [_block(_stacked(leaves), within) for leaves in raus]
+        widths = _widths(blocks)
+        if RAU in roles and antennas not in (None, widths):
             raise InputError(f"--antennas is {antennas} but the file's RAUs have {widths}: drop it")
-        if antennas and sum(antennas) != H.shape[2]:
+        if antennas and sum(antennas) != sum(widths):
             raise InputError(
-                f"--antennas adds up to {sum(antennas)}, but the channel has {H.shape[1]} receive "
-                f"and {H.shape[2]} transmit antennas: correct it, or the order in --axes"
+                f"--antennas adds up to {sum(antennas)}, but the channel has {blocks[0].sizes[RX]} "
+                f"receive and {sum(widths)} transmit antennas: correct it, or the order in --axes"
             )
     except InputError as error:
         if not place:
             raise
         where = {name: np.array([position]) for name, position in place.items()}
         return Cases(np.empty((1, 0, 0), np.complex128), (), where, str(error))
+    H = np.concatenate([_matrices(block, BAND in roles) for block in blocks], -1, dtype=complex)
     outside = {name: np.full(len(H), position) for name, position in place.items()}
-    return Cases(H, antennas or widths, outside | positions)
+    grids = np.meshgrid(*blocks[0].positions.values(), indexing="ij")
+    inside = {name: grid.ravel() for name, grid in zip(blocks[0].positions, grids, strict=True)}
+    return Cases(H, antennas or widths, outside | inside)
 
 
-def _standard(block: Any, axes: list[Axis]) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """A view with the axes (cases..., rx, rau, tx), and the positions along each axis of cases."""
-    if not isinstance(block, np.ndarray) or block.dtype.kind not in "iufc" or block.size == 0:
-        raise InputError(f"it holds {describe(block)}: give an array of numbers that is not empty")
-    named = {axis.name for axis in axes}
-    axes = axes + [Axis(name) for name in SPATIAL if name not in named]
-    block = block.reshape(block.shape + (1,) * (len(axes) - block.ndim))
-    positions = {}
-    for k, axis in enumerate(axes):
-        _require_position(axis, block.shape[k])
-        taken = slice(None) if axis.position is None else slice(axis.position, axis.position + 1)
-        if axis.name not in SPATIAL:
-            positions[axis.name] = np.arange(block.shape[k])[taken]
-        block = block[(slice(None),) * k + (taken,)]
-    names = [axis.name for axis in axes]
-    return block.transpose([names.index(name) for name in (*positions, *SPATIAL)]), positions
-
-
-def _side_by_side(
-    blocks: list[tuple[np.ndarray, dict[str, np.ndarray]]],
-) -> tuple[Complexes, tuple[int, ...], dict[str, np.ndarray]]:
-    first, positions = blocks[0]
-    for i, (block, _) in enumerate(blocks):
-        if block.shape[:-2] != first.shape[:-2]:
+def _stacked(leaves: list[Leaf]) -> np.ndarray:
+    """One array from those along a cell's axes of subcarriers, paths or parts."""
+    for _, leaf in leaves:
+        if not isinstance(leaf, np.ndarray) or leaf.dtype.kind not in "iufc" or leaf.size == 0:
             raise InputError(
-                f"RAU {i} has {block.shape[:-2]} cases and receive antennas, and RAU 0 has "
-                f"{first.shape[:-2]}: give all the same, or name the cell's axis case"
+                f"it holds {describe(leaf)}: give an array of numbers that is not empty"
             )
-    widths = tuple(block.shape[-1] for block, _ in blocks for _ in range(block.shape[-2]))
-    validation.require_size(len(widths), sum(widths), first.shape[-3])
-    shape = (math.prod(first.shape[:-3]), first.shape[-3], -1)
-    H = np.concatenate([block.reshape(shape) for block, _ in blocks], axis=2, dtype=np.complex128)
-    grids = np.meshgrid(*positions.values(), indexing="ij")
-    return H, widths, {name: grid.ravel() for name, grid in zip(positions, grids, strict=True)}
+    last, array = leaves[-1]
+    if not last:
+        return array
+    shape = tuple(k + 1 for k in last)
+    if len(leaves) != math.prod(shape) or any(leaf.shape != array.shape for _, leaf in leaves):
+        raise InputError("the cells of one channel differ in shape: give them all the same")
+    return np.stack([leaf for _, leaf in leaves]).reshape(shape + array.shape)
+
+
+def _block(array: np.ndarray, axes: list[Axis]) -> _Block:
+    array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
+    taken = {axis: axis.positions(n) for axis, n in zip(axes, array.shape, strict=True)}
+    sizes = {role: math.prod(len(taken[a]) for a in axes if a.role == role) for role in ROLES}
+    if any(a.role == COMPLEX for a in axes) and (sizes[COMPLEX] != 2 or array.dtype.kind == "c"):
+        raise InputError(
+            f"the axis complex needs a real array and a length of 2, and this is {describe(array)}"
+        )
+    view = array[tuple(slice(at.start, at.stop) for at in taken.values())]
+    order = sorted(range(len(axes)), key=lambda k: ROLES.index(axes[k].role))
+    positions = {axis.name: taken[axis] for axis in axes if axis.role == CASE}
+    return _Block(view.transpose(order), sizes, positions)
+
+
+def _widths(blocks: list[_Block]) -> tuple[int, ...]:
+    """Each RAU's antennas, once it is known that the blocks fit together and within our limits."""
+    shapes = [(*map(len, b.positions.values()), b.sizes[RX], b.sizes[BAND]) for b in blocks]
+    for i, shape in enumerate(shapes):
+        if shape != shapes[0]:
+            raise InputError(
+                f"RAU {i} has {shape} cases, receive antennas and subcarriers, and RAU 0 has "
+                f"{shapes[0]}: give all the same, or name the cell's axis case"
+            )
+    raus = sum(block.sizes[RAU] for block in blocks)
+    transmit = sum(block.sizes[RAU] * block.sizes[TX] for block in blocks)
+    validation.require_size(raus, transmit, *shapes[0][-2:])
+    return tuple(block.sizes[TX] for block in blocks for _ in range(block.sizes[RAU]))
+
+
+def _matrices(block: _Block, wideband: bool) -> np.ndarray:
+    cases, subcarriers, receive, raus, each, paths, halves = block.sizes.values()
+    array = parts.join(*np.moveaxis(block.entries, -1, 0)) if halves == 2 else block.entries
+    shape = (cases, *[subcarriers] * wideband, receive, raus * each)
+    if paths == 1:
+        return array.reshape(shape)
+    with np.errstate(invalid="ignore", over="ignore"):
+        return array.reshape((*shape, paths)).sum(-1, dtype=np.complex128)
 
 
 def _merged(run: list[Cases]) -> Cases:

@@ -28,6 +28,11 @@ def require_version(found: Any, newest: int) -> None:
         )
 
 
+def with_axes(array: np.ndarray, count: int) -> np.ndarray:
+    """With the trailing axes of length 1 that MATLAB drops."""
+    return array.reshape(array.shape + (1,) * (count - array.ndim))
+
+
 def write(path: Path, fields: dict[str, Any]) -> None:
     suffix = require_suffix(path, SUFFIXES)
     with atomic.replacing(path) as file:

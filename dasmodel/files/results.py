@@ -11,42 +11,62 @@ from typing import Any
 import numpy as np
 
 from dasmodel.files import atomic, records
-from dasmodel.solution import Solution, SolutionBatch
+from dasmodel.solution import FIGURES, Solution, SolutionBatch, Status
+from dasmodel.validation import InputError
 
-FORMAT, VERSION = "mimo-das-results", 1
+#: Version 2 is for precoders with an axis of subcarriers. All else is written as version 1.
+FORMAT, VERSION = "mimo-das-results", 2
+_FLAT_VERSION = 1
 SUFFIXES = (".csv", ".parquet", *records.SUFFIXES)
 
 #: Columns by name, with the case as the first axis.
 Table = dict[str, np.ndarray]
 
-_FIELDS = (
-    "status", "regime", "rate", "transmit_power", "efficiency", "gap", "iterations",
-    "rau_powers", "prices", "precoder",
-)  # fmt: skip
 _PER_RAU = ("active", "rau_powers", "prices")
 
 
-def tabulate(solved: SolutionBatch | Sequence[Solution]) -> Table:
-    """Solutions of problems of one shape. `active` becomes a mask."""
-    if isinstance(solved, SolutionBatch):
-        table = {name: getattr(solved, name) for name in _FIELDS}
-        table["active"] = np.ones(solved.prices.shape, bool)
+def tabulate(solved: SolutionBatch) -> Table:
+    """`active` becomes a mask."""
+    cases, raus = solved.prices.shape
+    table = {name: getattr(solved, name) for name in (*FIGURES, "rau_powers", "prices", "precoder")}
+    table["status"] = solved.status.astype(str)
+    table["active"] = np.zeros((cases, raus), bool)
+    if solved.active.ndim == 2:
+        np.put_along_axis(table["active"], solved.active, True, axis=1)
     else:
-        table = {name: np.array([getattr(s, name) for s in solved]) for name in _FIELDS}
-        table["active"] = np.array([np.isin(range(len(s.prices)), s.active) for s in solved])
-        if solved[0].selection:
-            for name in ("strategy", "proven", "bound", "nodes"):
-                table[f"selection_{name}"] = np.array([getattr(s.selection, name) for s in solved])
-    table["status"] = table["status"].astype(str)
-    cases, raus = table["prices"].shape
-    sizes = {"raus": raus, "transmit_antennas": table["precoder"].shape[1]}
+        for row, active in zip(table["active"], solved.active, strict=True):
+            row[list(active)] = True
+    if solved.selection:
+        for name, value in solved.selection._asdict().items():
+            table[f"selection_{name}"] = np.full(cases, value)
+    sizes = {"raus": raus, "transmit_antennas": solved.precoder.shape[-2]}
+    if solved.precoder.ndim == 4:
+        sizes["subcarriers"] = solved.precoder.shape[1]
     return table | {name: np.full(cases, size) for name, size in sizes.items()}
 
 
+def restore(found: dict[str, Any]) -> Solution:
+    """The solution in a .npz or .mat file of results that holds one case."""
+    records.require_version(found.get("version"), VERSION)
+    if len(found.get("precoder", ())) != 1:
+        raise InputError("give the results of one case, as .npz or .mat, which hold the precoder")
+    one = {name: np.ravel(value) for name, value in found.items()}
+    return Solution(
+        status=Status(one["status"][0]),
+        active=tuple(np.flatnonzero(one["active"]).tolist()),
+        precoder=records.with_axes(found["precoder"], 3 + ("subcarriers" in found))[0],
+        rau_powers=one["rau_powers"],
+        prices=one["prices"],
+        **{name: one[name][0] for name in FIGURES if name != "status"},
+    )
+
+
 def concatenate(tables: Sequence[Table]) -> Table:
-    """Cases of different shapes are padded with zeros; `raus` and `transmit_antennas` tell."""
+    """Cases of different shapes are padded with zeros; the columns of sizes tell."""
 
     def join(parts: list[np.ndarray]) -> np.ndarray:
+        if all(part.shape[1:] == parts[0].shape[1:] for part in parts):
+            return np.concatenate(parts)
         most: np.ndarray = np.max([part.shape for part in parts], axis=0)
         padding = ([(0, 0), *((0, n) for n in (most - part.shape)[1:])] for part in parts)
         return np.concatenate([np.pad(part, pad) for part, pad in zip(parts, padding, strict=True)])
@@ -76,7 +96,8 @@ def finite(value: Any) -> Any:
 def write(path: Path, table: Table) -> None:
     suffix = records.require_suffix(path, SUFFIXES)
     if suffix in (".npz", ".mat"):
-        records.write(path, {"format": FORMAT, "version": VERSION, **table})
+        version = VERSION if "subcarriers" in table else _FLAT_VERSION
+        records.write(path, {"format": FORMAT, "version": version, **table})
         return
     with atomic.replacing(path) as file:
         if suffix == ".parquet":
@@ -94,11 +115,11 @@ def _write_csv(text: io.TextIOWrapper, table: Table) -> None:
         flat |= {f"{name}_{i}": column for i, column in enumerate(table[name].T)}
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow([*flat, "format_version"])
-    writer.writerows([*row, VERSION] for row in zip(*flat.values(), strict=True))
+    writer.writerows([*row, _FLAT_VERSION] for row in zip(*flat.values(), strict=True))
 
 
 def _write_json(text: io.TextIOWrapper, table: Table) -> None:
-    text.write(f'{{"format": "{FORMAT}", "version": {VERSION}, "cases": [')
+    text.write(f'{{"format": "{FORMAT}", "version": {_FLAT_VERSION}, "cases": [')
     for case, row in enumerate(rows(table)):
         text.write(("," if case else "") + "\n  " + json.dumps(row))
     text.write("\n]}\n")
@@ -111,4 +132,5 @@ def _write_parquet(file: Any, table: Table) -> None:
     columns = {name: pa.array(column) for name, column in table.items() if column.ndim == 1}
     for name in _PER_RAU:
         columns[name] = pa.FixedSizeListArray.from_arrays(table[name].ravel(), table[name].shape[1])
-    pq.write_table(pa.table(columns, metadata={"format": FORMAT, "version": str(VERSION)}), file)
+    metadata = {"format": FORMAT, "version": str(_FLAT_VERSION)}
+    pq.write_table(pa.table(columns, metadata=metadata), file)

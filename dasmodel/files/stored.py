@@ -16,10 +16,12 @@ from dasmodel.solution import Selection, Solution, Status, Step
 from dasmodel.validation import InputError
 
 PROBLEM, SOLUTION = "mimo-das-problem", "mimo-das-solution"
-VERSION = 1
+#: Version 2 adds subcarriers, a total limit and amplifier efficiency. What has none is version 1.
+VERSION = 2
 
 _PROBLEM_VECTORS = ("power_limits", "rf_chain_power", "static_power", "distances")
 _PROBLEM_SCALARS = ("min_rate", "bandwidth", "noise_power")
+_ADDED_SCALARS = ("total_power_limit", "amplifier_efficiency")
 _SOLUTION_VECTORS = ("rau_powers", "prices")
 _SOLUTION_SCALARS = ("rate", "transmit_power", "efficiency", "gap")
 _NOT_FINITE = ("inf", "-inf", "nan")
@@ -28,11 +30,12 @@ _NOT_FINITE = ("inf", "-inf", "nan")
 def save(item: Problem | Solution, path: str | os.PathLike[str]) -> None:
     """Write a problem or a solution as .json, .npz or .mat, atomically."""
     if isinstance(item, Problem):
-        kind, names = PROBLEM, ("H", "antennas", *_PROBLEM_VECTORS, *_PROBLEM_SCALARS)
+        kind, matrix, extended = PROBLEM, item.H, item.extended
+        names = ["H", "antennas", *_PROBLEM_VECTORS, *_PROBLEM_SCALARS, *_ADDED_SCALARS * extended]
         fields = {name: getattr(item, name) for name in names if getattr(item, name) is not None}
     elif isinstance(item, Solution):
-        kind = SOLUTION
-        names = ("active", "precoder", *_SOLUTION_VECTORS, *_SOLUTION_SCALARS, "iterations")
+        kind, matrix, extended = SOLUTION, item.precoder, np.ndim(item.precoder) == 3
+        names = ["active", "precoder", *_SOLUTION_VECTORS, *_SOLUTION_SCALARS, "iterations"]
         fields = {"status": str(item.status), "regime": item.regime}
         fields |= {name: getattr(item, name) for name in names}
         selection = item.selection and asdict(item.selection)
@@ -40,7 +43,9 @@ def save(item: Problem | Solution, path: str | os.PathLike[str]) -> None:
         fields["extras"] = json.dumps(extras, default=lambda value: np.asarray(value).tolist())
     else:
         raise InputError(f"the item is a {type(item).__name__}: give a Problem or a Solution")
-    records.write(Path(path), {"format": kind, "version": VERSION, **fields})
+    if np.ndim(matrix) == 3:
+        fields["subcarriers"] = len(matrix)
+    records.write(Path(path), {"format": kind, "version": VERSION if extended else 1, **fields})
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -71,6 +76,18 @@ class _Fields:
             raise InputError(f"it has no {name!r}: add that field")
         return self.left.pop(name)
 
+    def matrices(self, name: str) -> np.ndarray:
+        """A matrix, or one for each of `subcarriers`."""
+        array = validation.numbers(name, self.take(name))
+        if "subcarriers" not in self.left:
+            return array
+        if (count := self.scalar("subcarriers")) != len(np.atleast_1d(array)):
+            raise InputError(
+                f"subcarriers is {count:g} and {name} has shape {array.shape}: "
+                "put the subcarriers on its first axis"
+            )
+        return records.with_axes(array, 3)
+
     def vector(self, name: str) -> np.ndarray:
         array = np.asarray(self.take(name))
         if array.dtype.kind == "U" and np.isin(array, _NOT_FINITE).any():
@@ -93,12 +110,13 @@ class _Fields:
 
 
 def _problem(fields: _Fields) -> Problem:
-    H, antennas = fields.take("H"), fields.whole_numbers("antennas")
+    H, antennas = fields.matrices("H"), fields.whole_numbers("antennas")
     given: dict[str, Any] = {"power_limits": fields.vector("power_limits").squeeze()}
     given |= {
         name: fields.vector(name).squeeze() for name in _PROBLEM_VECTORS if name in fields.left
     }
-    given |= {name: fields.scalar(name) for name in _PROBLEM_SCALARS if name in fields.left}
+    scalars = (*_PROBLEM_SCALARS, *_ADDED_SCALARS)
+    given |= {name: fields.scalar(name) for name in scalars if name in fields.left}
     return Problem.from_matrix(H, antennas, **given)
 
 
@@ -110,7 +128,7 @@ def _solution(fields: _Fields) -> Solution:
         status=Status(validation.choice("status", fields.take("status"), tuple(Status))),
         regime=validation.choice("regime", fields.take("regime"), ("P1", "P2", "P3")),
         active=fields.whole_numbers("active"),
-        precoder=validation.numbers("precoder", fields.take("precoder")).astype(np.complex128),
+        precoder=fields.matrices("precoder").astype(np.complex128),
         iterations=int(fields.scalar("iterations")),
         selection=Selection(**extras["selection"]) if extras.get("selection") else None,
         trace=tuple(Step(*step) for step in extras.get("trace", ())),

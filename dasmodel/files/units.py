@@ -17,22 +17,35 @@ _EXPONENTS = {
     "frequency": {prefix + "hz": power for prefix, power in _LARGE.items()},
     "rate": {prefix + unit: power for prefix, power in _LARGE.items() for unit in _RATES},
     "distance": {"m": 0, "km": 3},
+    "time": {prefix + "s": power for prefix, power in _SMALL.items() if power <= 0},
+    "fraction": {"%": -2},
 }
 _DECIBELS = {"dbm": -30.0, "dbw": 0.0}
 _EXAMPLES = {
     "power": "10, 10W, 200mW or 40dBm",
     "frequency": "20e6 or 20MHz",
     "rate": "4e8, 400Mbit/s or 20bit/s/Hz",
+    "noise": "1e-13, -101dBm or -174dBm/Hz",
     "distance": "250, 250m or 1.2km",
+    "time": "1e-7 or 100ns",
+    "fraction": "0.35 or 35%",
 }
 
 
 def quantity(field: str, text: str, kind: str, bandwidth: float = 1.0) -> float:
-    """The value in W, Hz, bit/s or m. A bare number is in that unit already."""
-    refusal = InputError(f"{field} is {text!r}: give a {kind} such as {_EXAMPLES[kind]}")
+    """The value in W, Hz, bit/s, m or s. A bare number is in that unit already."""
+    noun = "power" if kind == "noise" else kind
+    refusal = InputError(f"{field} is {text!r}: give a {noun} such as {_EXAMPLES[kind]}")
     if not (match := _QUANTITY.fullmatch(plain(text))) or not math.isfinite(float(match[1])):
         raise refusal
     number, unit = float(match[1]), match[2]
+    if kind == "noise":
+        density = unit[1:].lower().endswith("/hz")
+        try:
+            power = quantity(field, match[1] + (unit[:-3] if density else unit), "power")
+        except InputError:
+            raise refusal from None
+        return power * bandwidth if density else power
     if kind == "power" and unit.lower() in _DECIBELS and abs(number) < 1000:
         return 10 ** ((number + _DECIBELS[unit.lower()]) / 10)
     if kind == "rate" and re.search("B(?!it|IT)", unit):  # bytes, most likely

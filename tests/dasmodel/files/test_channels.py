@@ -163,7 +163,9 @@ def test_the_simulators_orders(shape, axes, count, last):
         ("rx,tx", None, "names 2 axes"),
         ("rx,tx,time=3", None, "from 0 to 2"),
         ("rx,tz,case", None, "'tz'"),
-        ("rx,rx,case", None, "rx twice"),
+        ("rx,tx,complex", None, "a real array and a length of 2"),
+        ("rx,tx,time=2:2", None, "first:end"),
+        ("rx,tx,case,rau", None, "names 4 axes"),
         ("rx,tx,case", (1, 1), "or the order in --axes"),
     ],
 )

@@ -42,7 +42,7 @@ def test_a_solution_comes_back_exactly(tmp_path, suffix, kind):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "upgrade mimo-das"),
+        ({"version": 3}, "upgrade mimo-das"),
         ({"version": "1"}, "bare number"),
         ({"H": {"real": [[1, None]], "imag": [[0, 0]]}}, "H.real holds text or null"),
         ({"H": {"real": [[1, 2]], "imag": [[0]]}}, "give one shape"),
