@@ -70,8 +70,12 @@ class Method:
     def _selected(
         self, batch: ProblemBatch, strategy: str, tolerance: float
     ) -> Iterator[tuple[np.ndarray, SolutionBatch]]:
-        for case, problem in enumerate(batch):
-            one = fastsolvers.select(
-                problem, strategy, tolerance=tolerance, time_limit=self.time_limit
+        try:
+            solved = fastsolvers.select_batch(
+                batch, strategy, tolerance=tolerance, time_limit=self.time_limit
             )
-            yield np.array([case]), one.as_batch()
+        except KeyboardInterrupt as stop:
+            if hasattr(stop, "so_far") and len((found := stop.so_far())[0]):
+                yield found
+            raise
+        yield np.arange(len(batch)), solved
