@@ -1,14 +1,17 @@
 """Results go to stdout, and everything else to stderr."""
 
 import json
+import shutil
 import sys
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from crosscheck.text import printable, show
 from dasmodel.files.results import finite
 
 CHECK_FAILED, BAD_INPUT = 1, 2
+#: In characters: between columns, and the least to which a column of text is folded.
+_GUTTER, _FOLDED_WIDTH = 2, 14
 
 
 def note(text: str) -> None:
@@ -20,18 +23,73 @@ def print_json(value: Any) -> None:
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[Any]], wrap: bool = False) -> None:
-    """Without `wrap`, nothing is folded or cut, however narrow the terminal."""
+    """Fit the terminal, or 80 columns, and cut nothing.
+
+    Headings fold first, and with `wrap` so does text. Columns that still do not fit continue
+    below, beside the first column again.
+    """
     from rich import box
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(
-        *headings, box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1)
-    )
-    for row in rows:
-        table.add_row(*(Text(show(cell)) for cell in row))
-        for column, cell in zip(table.columns, row, strict=True):
-            column.overflow = "fold"
-            column.justify = "left" if isinstance(cell, str) else "right"
-    Console(width=(None if sys.stdout.isatty() else 160) if wrap else 1000).print(table)
+    listed = list(rows)
+    columns = [_column(heading, [row[k] for row in listed]) for k, heading in enumerate(headings)]
+    room = shutil.get_terminal_size().columns
+    for number, block in enumerate(_blocks(columns, room, wrap)):
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+        for column, width in zip(block, _widths(block, room, wrap), strict=True):
+            side: Any = "left" if column.is_text else "right"
+            table.add_column(Text(column.heading), justify=side, overflow="fold", max_width=width)
+        for cells in zip(*(column.cells for column in block), strict=True):
+            table.add_row(*map(Text, cells))
+        print(end="\n" * bool(number))
+        Console(width=10_000).print(table)
+
+
+class _Column(NamedTuple):
+    heading: str
+    cells: list[str]
+    is_text: bool
+    #: The width with nothing folded, with the heading folded, and with text folded too.
+    full: int
+    narrow: int
+    folded: int
+
+    def least(self, wrap: bool) -> int:
+        return self.folded if wrap else self.narrow
+
+
+def _column(heading: str, values: list[Any]) -> _Column:
+    from rich.cells import cell_len
+
+    def widest(texts: Iterable[str]) -> int:
+        return max(map(cell_len, texts), default=1)
+
+    cells, is_text = list(map(show, values)), any(isinstance(value, str) for value in values)
+    narrow = widest([*cells, *heading.split()])
+    words = widest(word for text in (heading, *cells) for word in text.split())
+    folded = min(narrow, max(words, _FOLDED_WIDTH)) if is_text else narrow
+    return _Column(heading, cells, is_text, widest([*cells, *heading.split("\n")]), narrow, folded)
+
+
+def _span(widths: Iterable[int]) -> int:
+    return sum(width + _GUTTER for width in widths) - _GUTTER
+
+
+def _blocks(columns: list[_Column], room: int, wrap: bool) -> list[list[_Column]]:
+    blocks = [columns[:2]]
+    for column in columns[2:]:
+        if _span(each.least(wrap) for each in (*blocks[-1], column)) > room:
+            blocks.append(columns[:1])
+        blocks[-1].append(column)
+    return blocks
+
+
+def _widths(block: list[_Column], room: int, wrap: bool) -> list[int]:
+    """Fold no more than needed, and the widest column first."""
+    widths = [column.full for column in block]
+    for least in ([c.narrow for c in block], [c.least(wrap) for c in block]):
+        while _span(widths) > room and widths != least:
+            widths[max((w, k) for k, w in enumerate(widths) if w > least[k])[1]] -= 1
+    return widths

@@ -1,20 +1,22 @@
 function result = mimo_das_call(folder, name, problem_file)
-  % Call a user's solver on a saved problem, or with no file only load it. See octave.py.
+  % Call a user's solver on a saved problem, or with no file only load it. See octave.py,
+  % which sends and takes paths and messages as bytes.
   crash_dumps_octave_core(false);
   result = struct();
   try
-    cd(folder);
+    cd(char(folder));
     solver = str2func(name);
     outputs = declared_outputs(name);
     if ~isempty(problem_file)
-      result = timed(solver, outputs, load(problem_file));
+      result = timed(solver, outputs, load(char(problem_file)));
     end
   catch failure
     result = described(failure);
   end
   added = setdiff(strsplit(path(), pathsep()), strsplit(__pathorig__(), pathsep()));
   added = setdiff(added, {'.', fileparts(mfilename('fullpath'))});
-  result.folders = strjoin(cellfun(@make_absolute_filename, added, 'UniformOutput', false), "\n");
+  added = cellfun(@make_absolute_filename, added, 'UniformOutput', false);
+  result.folders = uint8(strjoin(added, "\n"));
 end
 
 function outputs = declared_outputs(name)
@@ -27,7 +29,7 @@ function outputs = declared_outputs(name)
     outputs = 0;
   end
   if outputs == 0
-    error('an error: the file must begin with "function Q = %s(problem)"', name);
+    error('the file must begin with "function Q = %s(problem)"', name);
   end
 end
 
@@ -40,8 +42,12 @@ function result = timed(solver, outputs, problem)
     try
       [Q, info] = solver(problem);
     catch failure
-      % Q is assigned first, and info may be left unset, as after an early return.
-      if ~exist('Q', 'var')
+      % The second output may be left unset, as after an early return. Q is then assigned,
+      % unless Octave takes the unset name for its own function `info`.
+      if strcmp(failure.message, 'info: function called with too many outputs')
+        started = tic();
+        Q = solver(problem);
+      elseif ~exist('Q', 'var')
         rethrow(failure);
       end
     end
@@ -71,14 +77,14 @@ end
 
 function result = described(failure)
   % The error, with the last place in the user's code that it passed.
-  result = struct('message', failure.message, 'identifier', failure.identifier, ...
-                  'file', '', 'line', 0);
+  result = struct('message', uint8(failure.message), 'identifier', uint8(failure.identifier), ...
+                  'file', [], 'line', 0);
   octaves_own = __octave_config_info__('fcnfiledir');
   for frame = failure.stack(:).'
     if strcmp(frame.file, [mfilename('fullpath') '.m'])
       break
     elseif frame.line > 0 && ~isempty(frame.file) && ~startsWith(frame.file, octaves_own)
-      result.file = frame.file;
+      result.file = uint8(frame.file);
       result.line = frame.line;
       break
     end

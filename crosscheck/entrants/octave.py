@@ -11,7 +11,7 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import redirect_stderr, redirect_stdout, suppress
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +21,7 @@ import dasmodel
 from crosscheck.entrants import reply, sources
 from crosscheck.entrants.reply import CRASH, Reply, SolverError
 from dasmodel import Problem
+from dasmodel.files import records
 
 _QUOTED = re.compile(r"""(?=['"]([^'"\n]{1,200})['"])""")
 
@@ -39,9 +40,11 @@ class Function:
             raise SolverError("there is no such file")
         if not re.fullmatch(r"[A-Za-z_]\w*", self.file.stem, re.ASCII):
             raise SolverError("Octave calls a function by its file: use letters, digits and _")
+        if os.pathsep in str(self.file):
+            raise SolverError(f"Octave cannot use a folder with {os.pathsep!r} in its name")
         self._note(self.file.parent)
         self._session = _start(scratch)
-        self._session.feval("addpath", str(Path(__file__).parent), nout=0)
+        self._session.eval(f"addpath(char({_bytes(Path(__file__).parent).tolist()}));")
         self._call("")
 
     def __call__(self, problem: Problem) -> Reply:
@@ -52,14 +55,14 @@ class Function:
             raise SolverError(f"a {result['kind']} is no matrix: return Q, or [] for infeasible")
         answer = np.reshape(result["entries"], shape, order="F") if shape.all() else None
         # MATLAB drops a last axis of length 1: one antenna, or one stream, on each subcarrier.
-        if answer is not None and problem.H.ndim == 3 and shape[:-1].tolist() == [len(problem.H)]:
-            answer = answer[..., None]
+        if answer is not None and problem.wideband and len(answer) == problem.subcarriers:
+            answer = records.with_axes(answer, 3)
         info = {name: result[name] for name in ("iterations", "flops", "active") if name in result}
         return reply.read((answer, info), float(result["seconds"]), problem.raus, first_rau=1)
 
     def _call(self, problem_file: str) -> dict[str, Any]:
         """With no file, only load the function."""
-        arguments = (str(self.file.parent), self.file.stem, problem_file)
+        arguments = (_bytes(self.file.parent), self.file.stem, _bytes(problem_file))
         try:
             result = self._session.feval("mimo_das_call", *arguments, stream_handler=_show)
         except EOFError as error:
@@ -71,8 +74,9 @@ class Function:
         if "message" in result:
             file = Path(_text(result["file"])).name
             place = f" ({file}:{int(result['line'])})" if file else ""
+            message = _one_line(_text(result["message"]))
             symptom = (_text(result["identifier"]) or "error") + place
-            raise SolverError(f"it raised {_one_line(_text(result['message']))}{place}", symptom)
+            raise SolverError(f"Octave says: {message}{place}", symptom)
         return result
 
     def _note(self, folder: Path) -> None:
@@ -113,7 +117,7 @@ def _start(scratch: Path) -> Any:
     if plain := shutil.which("octave-cli"):
         os.environ.setdefault("OCTAVE_EXECUTABLE", shlex.quote(plain))
     try:
-        with redirect_stdout(said := io.StringIO()), redirect_stderr(io.StringIO()):
+        with _silence(), redirect_stdout(said := io.StringIO()):
             import oct2py
     except ImportError as error:
         raise SolverError(f"a .m file needs the extra 'octave' of mimo-das ({error})") from error
@@ -125,13 +129,32 @@ def _start(scratch: Path) -> Any:
     return oct2py.octave
 
 
+@contextmanager
+def _silence() -> Iterator[None]:
+    """oct2py's trial run of Octave prints errors that mean nothing."""
+    sys.stderr.flush()
+    saved = os.dup(2)
+    try:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), 2)
+            yield
+    finally:
+        sys.stderr.flush()
+        os.dup2(saved, 2)
+        os.close(saved)
+
+
 def _show(line: str) -> None:
     print(line, file=sys.stderr)
 
 
+def _bytes(text: object) -> np.ndarray:
+    """Text crosses as bytes, since strings beyond ASCII arrive cut short."""
+    return np.frombuffer(str(text).encode("utf-8", "surrogateescape"), np.uint8)
+
+
 def _text(value: Any) -> str:
-    """oct2py gives an empty list for an empty string."""
-    return value if isinstance(value, str) else ""
+    return np.asarray(value, np.uint8).tobytes().decode("utf-8", "surrogateescape")
 
 
 def _one_line(text: object) -> str:
