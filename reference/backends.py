@@ -1,30 +1,70 @@
-"""The conic solvers: their settings, the sizes that they can hold, and one timed call."""
+"""The conic solvers: their settings, and one timed call."""
 
+import importlib
 import time
-import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import cvxpy as cp
+from cvxpy.reductions.solvers.conic_solvers import clarabel_conif, scs_conif
+from scipy import sparse
 
-from dasmodel import InputError, Problem
+from reference import interrupts
+
+
+class _Clarabel(clarabel_conif.CLARABEL):
+    """CVXPY's interface, which also looks for Ctrl-C after each iteration."""
+
+    def name(self) -> str:
+        return "CLARABEL_INTERRUPTIBLE"
+
+    def solve_via_data(
+        self, data: Any, warm_start: bool, verbose: bool, solver_opts: Any, solver_cache: Any = None
+    ) -> Any:
+        import clarabel
+
+        linear = sparse.csc_array((len(data["c"]), len(data["c"])))
+        cones = clarabel_conif.dims_to_solver_cones(data["dims"])
+        settings = self.parse_solver_opts(verbose, solver_opts)
+        solver = clarabel.DefaultSolver(linear, data["c"], data["A"], data["b"], cones, settings)
+        with interrupts.deferred() as pressed:
+            solver.set_termination_callback(lambda _: pressed.is_set())
+            return solver.solve()
+
+
+class _Scs(scs_conif.SCS):
+    """CVXPY's interface, which would report Ctrl-C as the solver's failure."""
+
+    def name(self) -> str:
+        return "SCS_INTERRUPTIBLE"
+
+    def solve_via_data(self, *arguments: Any, **options: Any) -> Any:
+        import scs
+
+        solve = super().solve_via_data
+        found = interrupts.watch_scs(lambda: solve(*arguments, **options))
+        if found["info"]["status_val"] == scs.SIGINT:
+            raise KeyboardInterrupt
+        return found
 
 
 class Backend(NamedTuple):
-    name: str
+    interface: Callable[[], Any]
     #: The backend's own stopping tolerance. The covariance's error goes as its square root.
     precision: float
     #: From a stopping tolerance, and whether this is a second attempt.
     settings: Callable[[float, bool], dict[str, Any]]
-    max_transmit_antennas: int
-    #: A limit on min(N, M).
-    max_streams: int
 
 
 def _clarabel_settings(precision: float, _again: bool) -> dict[str, Any]:
-    # Equilibration undoes our scaling, and makes Clarabel fail on a quarter of two-RAU drops.
-    stops = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), precision)
-    return stops | {"equilibrate_enable": False, "max_threads": 1}
+    return dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), precision) | {
+        # Equilibration undoes our scaling, and makes Clarabel fail on a quarter of two-RAU drops.
+        "equilibrate_enable": False,
+        "direct_solve_method": "faer",
+        "max_threads": 1,
+        # The point at which it stalls may still be good enough: the gap will tell.
+        "accept_unknown": True,
+    }
 
 
 def _scs_settings(precision: float, again: bool) -> dict[str, Any]:
@@ -33,23 +73,22 @@ def _scs_settings(precision: float, again: bool) -> dict[str, Any]:
     return stops | {"adaptive_scale": not again}
 
 
-# Clarabel holds a dense matrix of order 2M², and CVXPY hands both backends (4 N M)² coefficients.
-# At these limits one solve takes 4 to 5 GB.
 BACKENDS = {
-    "clarabel": Backend(cp.CLARABEL, 1e-10, _clarabel_settings, 64, 16),
-    "scs": Backend(cp.SCS, 1e-9, _scs_settings, 128, 16),
+    "clarabel": Backend(_Clarabel, 1e-10, _clarabel_settings),
+    "scs": Backend(_Scs, 1e-9, _scs_settings),
 }
 
 
-def require_fits(problem: Problem, solver: str) -> None:
-    backend = BACKENDS[solver]
-    receive, transmit = problem.H.shape
-    if transmit > backend.max_transmit_antennas or min(receive, transmit) > backend.max_streams:
-        raise InputError(
-            f"channels are {receive} x {transmit}, and {solver} would exhaust memory beyond "
-            f"{backend.max_transmit_antennas} transmit antennas or {backend.max_streams} streams: "
-            "use newton, whose answers carry the same proof"
-        )
+def require_installed(solver: str) -> None:
+    """Raise ImportError for a backend that does not load, which is no failure to converge."""
+    try:
+        importlib.import_module(solver)
+    except Exception as error:
+        raise ImportError(
+            f"the solver {solver} cannot be imported ({type(error).__name__}: {error}): "
+            f"run pip install --upgrade --force-reinstall {solver}, or choose another solver",
+            name=solver,
+        ) from error
 
 
 def run(program: cp.Problem, solver: str, precision: float, again: bool) -> dict[str, Any]:
@@ -57,9 +96,7 @@ def run(program: cp.Problem, solver: str, precision: float, again: bool) -> dict
     backend = BACKENDS[solver]
     started = time.perf_counter()
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # "may be inaccurate": the gap will tell
-            program.solve(backend.name, **backend.settings(precision, again))
+        program.solve(backend.interface(), **backend.settings(precision, again))
     except BaseException as error:
         # A panic inside Clarabel is no Exception, and its class cannot be imported.
         if not isinstance(error, cp.SolverError) and type(error).__name__ != "PanicException":

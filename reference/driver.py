@@ -1,5 +1,6 @@
 """From a problem to a certified Solution, through one conic program where that suffices."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,8 @@ from dasmodel.certificate import certify
 from dasmodel.problem import require_solvable
 from dasmodel.tolerances import REFERENCE_GAP
 from dasmodel.validation import Reals
-from reference import backends, scaling
+from reference import backends, scaling, sizes
+from reference.forms import FORMS
 from reference.formulations import FORMULATIONS
 
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -27,10 +29,12 @@ def solve(
     """Solve a problem with all its RAUs on, through CVXPY and "clarabel" or "scs".
 
     The status comes from the duality gap of the returned point and multipliers, against
-    `tolerance`, and not from the backend. A backend's error gives the status `failed`.
+    `tolerance`, and not from the backend. A backend's error gives the status `failed`, and one that
+    cannot be imported raises ImportError. `details["form"]` names the program that was solved.
     """
     require_solvable(problem, objective)
-    backends.require_fits(problem, validation.choice("solver", solver, backends.BACKENDS))
+    validation.choice("solver", solver, backends.BACKENDS)
+    sizes.choose_form(problem, solver)  # refuses what is too large, before any work
     tolerance = validation.relative_tolerance(tolerance)
     precision = min(backends.BACKENDS[solver].precision, tolerance / 100)
 
@@ -41,13 +45,12 @@ def solve(
         # Scale by the powers that came out, or by a tenth of the guess if nothing did.
         scales = np.maximum(first.rau_powers, _LEAST_SCALE * first.rau_powers.max())
         if not scales.all():
-            scales = problem.power_limits / 10
+            scales = scaling.most_powers(problem) / 10
         second = attempt(problem, objective, solver, tolerance, precision, posed, scales)
         return min(first, second, key=lambda s: (s.status not in _SETTLED, s.gap))
 
-    even = metrics.scale_raus(
-        problem, np.eye(problem.H.shape[1], dtype=np.complex128), problem.power_limits
-    )
+    beams = metrics.adjoint(np.linalg.svd(problem.H, full_matrices=False)[2])
+    even = metrics.scale_raus(problem, beams, metrics.capped_powers(problem, problem.power_limits))
     if objective != "rate" and problem.min_rate > metrics.rate(problem, even):
         # The backends fail on a floor just out of reach, so P1 decides feasibility.
         most = best_effort("rate")
@@ -64,11 +67,17 @@ def attempt(
     precision: float,
     posed: str | None = None,
     scales: Reals | None = None,
+    form: str | None = None,
 ) -> Solution:
-    """Solve the program for `posed` once, and judge its point as an answer to `objective`."""
+    """Solve the program for `posed` once, and judge its point as an answer to `objective`.
+
+    With no `form`, the faster one is used.
+    """
+    backends.require_installed(solver)
     posed = posed or objective
     usable = metrics.usable_raus(problem)
-    precoder = np.zeros((problem.H.shape[1], min(problem.H.shape)), np.complex128)
+    *band, N, M = problem.H.shape
+    precoder = np.zeros((*band, M, min(N, M)), np.complex128)
     prices = np.zeros(problem.raus)
     regime = {"efficiency": "P2", "rate": "P1", "power": "P3"}[posed]
     if not usable.any() or (posed == "power" and problem.min_rate == 0):
@@ -82,17 +91,21 @@ def attempt(
     if scales is None:
         scaled = scaling.scale(live, scaling.expected_powers(live, posed))
     else:
-        scaled = scaling.scale(live, np.minimum(scales[usable], live.power_limits))
-    formulation = FORMULATIONS[posed](scaled)
-    details = backends.run(formulation.program, solver, precision, again=scales is not None)
+        scaled = scaling.scale(live, np.minimum(scales[usable], scaling.most_powers(live)))
+    form = sizes.choose_form(live, solver, form)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # "too many subexpressions", and "may be inaccurate"
+        formulation = FORMULATIONS[posed](scaled, FORMS[form])
+        details = backends.run(formulation.program, solver, precision, again=scales is not None)
+    details["form"] = form
 
     otherwise = Status.FAILED
     if formulation.program.solution and formulation.program.solution.primal_vars:
         with np.errstate(all="ignore"):
-            X, found, regime = formulation.read()
-        if np.isfinite(X).all() and np.isfinite(found).all():
-            F = scaled.precoder(X)
-            precoder[np.repeat(usable, problem.antennas), : F.shape[1]] = F
+            factors, found, regime = formulation.read()
+        if all(np.isfinite(part).all() for part in (*factors, found)):
+            F = scaled.precoder(factors)
+            precoder[..., np.repeat(usable, problem.antennas), : F.shape[-1]] = F
             repair = metrics.within_limits if posed == "rate" else metrics.reach_floor
             precoder, prices[usable] = repair(problem, precoder), found
             limited = details["backend_status"] == "user_limit"

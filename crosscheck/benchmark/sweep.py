@@ -8,7 +8,7 @@ from typing import Any
 from crosscheck import solvers
 from crosscheck.benchmark import flops, timing
 from dasmodel import Cell, InputError, Problem, validation
-from reference import backends
+from reference import sizes
 
 #: The fields of Cell that are swept.
 AXES = ("raus", "antennas", "receive_antennas")
@@ -93,7 +93,7 @@ class Sweep:
         if problem.H.shape[1] > (most := self.skip_above or _SLOW_BEYOND[solver]):
             return f"too slow beyond {most} transmit antennas"
         try:
-            backends.require_fits(problem, solver)
+            sizes.choose_form(problem, solver)
         except InputError as error:
             return str(error)
         return ""

@@ -1,15 +1,15 @@
+import sys
 from dataclasses import replace
 
 import cvxpy
-import numpy as np
 import pytest
 
 import fastsolvers
 import reference
-from dasmodel import Cell, InputError, Problem, Status
+from dasmodel import Cell, Problem, Status
 from dasmodel.problem import OBJECTIVES
 from reference.driver import attempt
-from tests.known import gaussian
+from tests.known import assert_matches, cases, gaussian
 
 
 def test_clarabel_agrees_with_newton_on_200_drops():
@@ -61,7 +61,14 @@ def test_a_backends_error_is_a_status(monkeypatch):
     assert reference.solve(Cell(raus=1).drop()).status == Status.FAILED
 
 
-@pytest.mark.parametrize(("solver", "shape"), [("clarabel", (2, 65)), ("scs", (17, 17))])
-def test_a_size_that_would_exhaust_memory_is_refused(solver, shape):
-    with pytest.raises(InputError, match="exhaust memory"):
-        reference.solve(Problem([np.ones(shape)], 1.0), solver=solver)
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+@pytest.mark.parametrize("floor", [0.0, 1.0])
+def test_a_backend_that_does_not_load_is_an_error_and_no_status(monkeypatch, solver, floor):
+    monkeypatch.setitem(sys.modules, solver, None)
+    with pytest.raises(ImportError, match=f"the solver {solver} cannot be imported.*pip install"):
+        reference.solve(Problem([[[1.0]]], 1.0, min_rate=floor), "power", solver)
+
+
+@pytest.mark.parametrize("case", cases("wideband"))
+def test_clarabel_matches_the_known_wideband_answers(case):
+    assert_matches(reference.solve(case["problem"], case["objective"]), case["expect"], 1e-5)
