@@ -1,17 +1,18 @@
 """The Python side of the compiled solver: units in, arrays out."""
 
 import math
-import os
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
+import operator
+from functools import partial, reduce
 
 import numpy as np
 
 from dasmodel import InputError, Problem, ProblemBatch, Solution, SolutionBatch, Status, validation
+from dasmodel.metrics import consumed_power
 from dasmodel.problem import OBJECTIVES, System, require_circuit_power
 from dasmodel.tolerances import NEWTON_GAP
 from dasmodel.validation import Complexes, Reals
 from fastsolvers.kernels.cases import FIGURES, solve_cases
+from fastsolvers.threads import run_parts, usable_cores
 
 _STATUSES = tuple(Status)
 _REGIMES = ("", "P1", "P2", "P3")
@@ -19,16 +20,25 @@ _REGIMES = ("", "P1", "P2", "P3")
 _ENTRIES_PER_TASK = 1 << 16
 
 
-def _points(cases: int, receive: int, transmit: int, raus: int) -> tuple[Complexes, Reals, Reals]:
-    """Room for precoders, powers and prices."""
-    precoders = np.empty((cases, transmit, min(receive, transmit)), np.complex128)
-    return precoders, np.empty((cases, raus)), np.empty((cases, raus))
+def _points(system: System, cases: int) -> tuple[Complexes, Reals, Reals]:
+    """Room for precoders, with an axis of subcarriers even if flat, powers and prices."""
+    transmit, raus = system.transmit_antennas, system.raus
+    shape = (cases, system.subcarriers, transmit, min(system.receive_antennas, transmit))
+    return np.empty(shape, np.complex128), np.empty((cases, raus)), np.empty((cases, raus))
 
 
-def hardware(system: System) -> tuple[float, np.ndarray, Reals, Reals]:
+def hardware(system: System) -> tuple[float, np.ndarray, Reals, Reals, float]:
     """The arguments that follow H in every kernel's entry point."""
-    amplitude = 1 / math.sqrt(system.noise_power)
-    return amplitude, system.offsets, system.power_limits, system.circuit_powers
+    amplitude = 1 / math.sqrt(system.noise_power / system.subcarriers)
+    # rate / (p / ξ + P_C) is ξ times rate / (p + ξ P_C).
+    circuits, xi = system.circuit_powers, system.amplifier_efficiency
+    circuits = circuits if xi == 1 else validation.frozen(xi * circuits)
+    return amplitude, system.offsets, system.power_limits, circuits, system.total_limit
+
+
+def rate_unit(system: System) -> float:
+    """The bit/s in the kernels' unit of rate, one nat on one subcarrier."""
+    return system.bits_per_nat / system.subcarriers
 
 
 def solve(
@@ -37,25 +47,27 @@ def solve(
     """Solve on the RAUs in the mask `members`, or on all of them."""
     if members is None:
         members = np.ones(problem.raus, np.bool_)
-    receive, transmit = problem.H.shape
-    precoders, powers, prices = _points(1, receive, transmit, problem.raus)
+    precoders, powers, prices = _points(problem, 1)
     figures = np.empty((1, len(FIGURES)))
     outputs = (precoders, powers, prices, figures)
-    bits_per_nat = problem.bits_per_nat
+    bits_per_nat = rate_unit(problem)
     floors = np.array([problem.min_rate / bits_per_nat])
     code = OBJECTIVES.index(objective)
-    solve_cases(problem.H[None], *hardware(problem), floors, members, code, tolerance, *outputs)
+    H, sets = problem.stack[None], members[None]
+    solve_cases(H, *hardware(problem), floors, sets, code, tolerance, *outputs)
     status, regime, iterations, evaluations, flops, nats, power, gap = figures[0].tolist()
-    rate, consumed = nats * bits_per_nat, power + sum(problem.circuit_powers[members].tolist())
+    rate = nats * bits_per_nat
+    circuit = reduce(operator.add, problem.circuit_powers[members].tolist(), 0.0)
+    consumed = consumed_power(problem, power, circuit)
     return Solution(
         status=_STATUSES[int(status)],
         active=tuple(members.nonzero()[0].tolist()),
-        precoder=precoders[0],
+        precoder=precoders[0] if problem.wideband else precoders[0, 0],
         rate=rate,
         transmit_power=power,
         rau_powers=powers[0],
         efficiency=rate / consumed if consumed else 0.0,
-        prices=prices[0],
+        prices=prices[0] / problem.subcarriers if problem.wideband else prices[0],
         gap=gap,
         iterations=int(iterations),
         regime=_REGIMES[int(regime)],
@@ -76,18 +88,26 @@ def solve_batch(
     """
     if not isinstance(batch, ProblemBatch):
         raise InputError(f"batch is a {type(batch).__name__}: give a dasmodel.ProblemBatch")
-    code = OBJECTIVES.index(validation.choice("objective", objective, OBJECTIVES))
+    validation.choice("objective", objective, OBJECTIVES)
     tolerance = validation.relative_tolerance(tolerance)
     threads = usable_cores() if threads is None else validation.whole_number("threads", threads)
     if objective == "efficiency" and not batch.min_rate.all():
         require_circuit_power(batch)
 
-    cases, receive, transmit = batch.H.shape
-    precoders, powers, prices = _points(cases, receive, transmit, batch.raus)
-    solved = SolutionBatch(
+    solved = empty_solutions(batch)
+    size = min(_ENTRIES_PER_TASK // math.prod(batch.H.shape[1:]), math.ceil(len(batch) / threads))
+    parts = (slice(start, start + (size or 1)) for start in range(0, len(batch), size or 1))
+    run_parts(partial(solve_part, batch, objective, tolerance, solved), parts, threads)
+    return solved
+
+
+def empty_solutions(batch: ProblemBatch) -> SolutionBatch:
+    cases = len(batch)
+    precoders, powers, prices = _points(batch, cases)
+    return SolutionBatch(
         status=np.empty(cases, object),
         active=np.broadcast_to(np.arange(batch.raus), powers.shape),
-        precoder=precoders,
+        precoder=precoders if batch.wideband else precoders[:, 0],
         rate=np.empty(cases),
         transmit_power=np.empty(cases),
         rau_powers=powers,
@@ -97,34 +117,35 @@ def solve_batch(
         iterations=np.empty(cases, np.int64),
         regime=np.empty(cases, "U2"),
     )
-    size = max(1, min(_ENTRIES_PER_TASK // (receive * transmit), math.ceil(cases / threads)))
-    parts = (slice(start, start + size) for start in range(0, cases, size))
-    task = partial(_solve_part, batch, code, tolerance, solved)
-    with ThreadPoolExecutor(threads) as pool:
-        list((map if threads == 1 else pool.map)(task, parts))
-    return solved
 
 
-def _solve_part(
-    batch: ProblemBatch, objective: int, tolerance: float, solved: SolutionBatch, part: slice
+def solve_part(
+    batch: ProblemBatch,
+    objective: str,
+    tolerance: float,
+    solved: SolutionBatch,
+    part: slice,
+    sets: np.ndarray | None = None,
 ) -> None:
-    """Fill in some cases. No scratch array is as long as the batch."""
-    floors = batch.min_rate[part] / batch.bits_per_nat
-    members, figures = np.ones(batch.raus, np.bool_), np.empty((len(floors), len(FIGURES)))
-    outputs = (solved.precoder[part], solved.rau_powers[part], solved.prices[part], figures)
-    solve_cases(batch.H[part], *hardware(batch), floors, members, objective, tolerance, *outputs)
+    """Fill in some cases, but for `active`. `sets` has a mask of RAUs for each, or else all are on.
+
+    No scratch array is as long as the batch.
+    """
+    if sets is None:
+        sets = np.ones((1, batch.raus), np.bool_)
+    H, floors = batch.stack[part], batch.min_rate[part] / rate_unit(batch)
+    code, figures = OBJECTIVES.index(objective), np.empty((len(H), len(FIGURES)))
+    precoders = solved.precoder[part] if batch.wideband else solved.precoder[part, None]
+    outputs = (precoders, solved.rau_powers[part], solved.prices[part], figures)
+    solve_cases(H, *hardware(batch), floors, sets, code, tolerance, *outputs)
 
     column = dict(zip(FIGURES, figures.T, strict=True))
     solved.status[part] = np.array(_STATUSES, object)[column["status"].astype(np.intp)]
     solved.regime[part] = np.array(_REGIMES)[column["regime"].astype(np.intp)]
     solved.iterations[part], solved.gap[part] = column["iterations"], column["gap"]
-    solved.rate[part] = column["rate"] * batch.bits_per_nat
+    solved.rate[part] = column["rate"] * rate_unit(batch)
     solved.transmit_power[part] = column["power"]
-    consumed = column["power"] + sum(batch.circuit_powers.tolist())
+    solved.prices[part] /= batch.subcarriers
+    circuit = np.cumsum(sets * batch.circuit_powers, axis=1)[:, -1]  # in order, as `solve` sums
+    consumed = consumed_power(batch, column["power"], circuit)
     np.divide(solved.rate[part], consumed, out=solved.efficiency[part], where=consumed > 0)
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -14,7 +14,7 @@ from fastsolvers.kernels.branching import Tree, explore
 from fastsolvers.kernels.envelope import IN, OUT, UNDECIDED, Node
 from fastsolvers.kernels.sets import PROGRESS, try_sets
 from fastsolvers.kernels.workspace import Instance
-from fastsolvers.newton import hardware
+from fastsolvers.newton import hardware, rate_unit
 
 MAX_EXHAUSTIVE_RAUS = 22
 _SETS_PER_SLICE = 4096
@@ -32,7 +32,7 @@ class Found(NamedTuple):
 
 
 def _instance(problem: Problem) -> Instance:
-    return Instance(problem.H, *hardware(problem), problem.min_rate / problem.bits_per_nat)
+    return Instance(problem.stack, *hardware(problem), problem.min_rate / rate_unit(problem))
 
 
 def exhaustive(problem: Problem, tolerance: float) -> Found:

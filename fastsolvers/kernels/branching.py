@@ -144,8 +144,8 @@ def _descend(tree: Tree) -> None:
 @entry
 def explore(instance: Instance, node: Node, tree: Tree, until: int) -> None:
     """Go on with the search until it is done or has visited `until` nodes in all."""
-    work = allocate(len(instance.H), instance.offsets)
-    pool = allocate(len(instance.H), instance.offsets)
+    work = allocate(len(instance.H), instance.H.shape[1], instance.offsets)
+    pool = allocate(len(instance.H), instance.H.shape[1], instance.offsets)
     record = tree.progress[0]
     while record.depth >= 0 and record.nodes < until:
         record.nodes += 1

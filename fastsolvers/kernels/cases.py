@@ -42,8 +42,9 @@ def solve_cases(
     offsets: Array,
     limits: Array,
     circuits: Array,
+    total: float,
     floors: Array,
-    members: Array,
+    sets: Array,
     objective: int,
     tolerance: float,
     precoders: Array,
@@ -51,10 +52,14 @@ def solve_cases(
     prices: Array,
     figures: Array,
 ) -> None:
-    """Solve each case on the RAUs in the mask `members`, filling the last four arrays."""
-    work = allocate(H.shape[1], offsets)
+    """Solve each case, filling the last four arrays.
+
+    `sets` has a mask of the RAUs that are on, for each case or for all alike.
+    """
+    work = allocate(H.shape[1], H.shape[2], offsets)
     for case in range(len(H)):
-        instance = Instance(H[case], amplitude, offsets, limits, circuits, floors[case])
+        instance = Instance(H[case], amplitude, offsets, limits, circuits, total, floors[case])
+        members = sets[case % len(sets)]
         load_set(work, instance, members)
         solve(work, objective, tolerance)
         write_point(work, instance, members, precoders[case], powers[case], prices[case])

@@ -28,9 +28,19 @@ def kernel(function: Function) -> Function:
     return _njit(**_INNER_OPTIONS)(function)
 
 
+def inlined(function: Function) -> Function:
+    """A kernel so short that a call would cost more than its work."""
+    return _njit(**_INNER_OPTIONS, forceinline=True)(function)
+
+
 def allocator(function: Function) -> Function:
     """An inner routine that may allocate. Entry points call these before their loops."""
     return _njit(**_INNER_OPTIONS | {"_nrt": True})(function)
+
+
+def bridge(function: Function) -> Function:
+    """An inner routine that takes the GIL, and runs Python in an `objmode` block."""
+    return _njit(**_INNER_OPTIONS | {"_nrt": True, "nogil": False})(function)
 
 
 def entry(function: Function) -> Function:

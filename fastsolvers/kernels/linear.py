@@ -30,17 +30,26 @@ def _eliminate(system: Array, size: int) -> None:
 
 
 @kernel
-def solve_steps(work: Workspace, unknowns: int, rank: int) -> None:
-    """Solve (I + D^-1 L R^T) step = target. With Woodbury's identity that costs O(unknowns)."""
+def entry_of_product(factors: Array, i: int, j: int, rank: int) -> float:
+    entry = 0.0
+    for k in range(rank):
+        entry += factors[LEFT, i, k] * factors[RIGHT, j, k]
+    return entry
+
+
+@kernel
+def solve_steps(work: Workspace, rank: int) -> None:
+    """Solve (I + D^-1 L R^T) step = target. With Woodbury's identity that costs O(unknowns).
+
+    Reads `factors` and each unknown's `inverse` and `target`, and writes its RAU's `step`.
+    """
     system, factors, unknown = work.system, work.factors, work.unknown
+    unknowns = work.state[0].unknowns
     size = min(unknowns, rank)
     if unknowns <= rank:
         for i in range(size):
             for j in range(size):
-                entry = 0.0
-                for k in range(rank):
-                    entry += factors[LEFT, i, k] * factors[RIGHT, j, k]
-                system[i, j] = (i == j) + unknown[i].inverse * entry
+                system[i, j] = (i == j) + unknown[i].inverse * entry_of_product(factors, i, j, rank)
             system[i, size] = unknown[i].target
         _eliminate(system, size)
         for i in range(size):

@@ -38,9 +38,13 @@ _LOW_SNR = 0.5
 
 @kernel
 def solve(work: Workspace, objective: int, tolerance: float) -> None:
-    """Solve the set that `load_set` put in the workspace. The result is left there."""
+    """Solve the set that `load_set` put in the workspace.
+
+    Leaves the prices in `level` and each RAU's `ratio`, the point in the streams and each RAU's
+    `scale`, and the `status`, `rate`, `power`, `gap` and bound in `state`.
+    """
     state = work.state[0]
-    state.objective = objective
+    state.objective, state.tolerance = objective, tolerance
     if objective == RATE:
         state.floor = 0.0
     if objective != EFFICIENCY:
@@ -75,6 +79,8 @@ def _stay_silent(work: Workspace) -> None:
     """Q = 0 is all that there is, or all that is needed. The level keeps every stream off."""
     state = work.state[0]
     state.streams = 0
+    for m in range(len(work.stream)):
+        work.stream[m].excess = 0.0
     state.level = state.rate = state.power = state.gap = 0.0
     for i in range(state.raus):
         rau = work.rau[i]
@@ -88,11 +94,15 @@ def _stay_silent(work: Workspace) -> None:
 def _start(work: Workspace) -> None:
     """Equal prices, which are right when no limit binds; for P1, those of one receive antenna."""
     state = work.state[0]
-    snr = 0.0
+    snr = limits = 0.0
+    for i in range(state.raus):
+        limits += work.rau[i].limit
+    all_bind = state.objective == RATE and limits <= state.total
+    beams = len(work.stream) // state.rows * state.most_streams
     for i in range(state.raus):
         rau = work.rau[i]
-        rau.ratio = math.sqrt(rau.gain / rau.limit) if state.objective == RATE else 1.0
-        snr = max(snr, rau.gain * min(rau.limit, state.circuit) / state.most_streams)
+        rau.ratio = math.sqrt(rau.gain / rau.limit) if all_bind else 1.0
+        snr = max(snr, rau.gain * min(rau.limit, state.circuit, state.total) / beams)
     # One beam with at most P_C of power has this SNR, so η* ≥ ln(1 + snr) / 2P_C, and the best
     # rate is above η* P_C. Half of that is a floor that never binds. Without it P2's bound is
     # infinite for some prices, and at low SNR the iterates jam against that edge.
@@ -158,6 +168,7 @@ def _slope(work: Workspace, bend: float) -> float:
 
 @kernel
 def _line_search(work: Workspace, kind: int) -> bool:
+    """Move the `ratio`s along the `step`s, and leave them evaluated. False if they stay put."""
     state = work.state[0]
     cost, slope, objective = state.dual_cost, _slope(work, 0.0), state.objective
     noise = _cost_noise(work)
@@ -170,7 +181,7 @@ def _line_search(work: Workspace, kind: int) -> bool:
         overhead += rau.spend
     length = min(1.0, _MAX_STEP / longest)
     # φ(b) must stay positive in P2. A straight line in c spends it at a known pace.
-    straight = state.regime == P2 and work.stream[0].excess < _LOW_SNR
+    straight = state.regime == P2 and state.excess < _LOW_SNR
     share = outlay / (state.dual_rate - overhead)
     if straight and share > 0:
         length = min(length, -math.expm1(-share) / share)

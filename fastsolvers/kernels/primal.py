@@ -6,10 +6,14 @@ its limit, so what is lost is of second order in the residuals.
 
 import math
 
+import numpy as np
+
 from dasmodel.tolerances import ROUNDING
 from fastsolvers.kernels import compensated
 from fastsolvers.kernels.compilation import kernel
-from fastsolvers.kernels.lanes import WIDTH, load, spread, store, total
+from fastsolvers.kernels.lanes import WIDTH, spread, store
+from fastsolvers.kernels.outside import poll
+from fastsolvers.kernels.streams import row_product, streams_on
 from fastsolvers.kernels.workspace import (
     EFFICIENCY,
     IMAGINARY,
@@ -17,6 +21,7 @@ from fastsolvers.kernels.workspace import (
     P3,
     RATE,
     REAL,
+    TOTAL,
     Array,
     Instance,
     Workspace,
@@ -33,37 +38,20 @@ _PROHIBITIVE = 1e30
 
 
 @kernel
-def _received(Y: Array, weight: Array, columns: int, row: int, n: int) -> complex:
-    """Σ Y[row, j] weight[j] conj Y[n, j]: an entry of H F, in the rotated basis."""
-    real = imaginary = spread(0.0)
-    for j in range(0, columns, WIDTH):
-        a, b = load(Y, (REAL, row, j)), load(Y, (IMAGINARY, row, j))
-        c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
-        real += load(weight, (j,)) * (a * c + b * d)
-        imaginary += load(weight, (j,)) * (b * c - a * d)
-    return complex(total(real), total(imaginary))
-
-
-@kernel
-def _true_rate(work: Workspace, careful: bool) -> float:
+def _subcarrier_rate(work: Workspace, first: int, careful: bool) -> float:
     """ln|I + (HF)^H HF| by elimination on the matrix less I, which keeps a small rate's digits."""
     state, stream = work.state[0], work.stream
     received, gram = work.gram[0], work.gram[1]
-    rows, on, columns = len(stream), state.streams, work.rau[state.raus - 1].stop
-    for i in range(state.raus):
-        rau = work.rau[i]
-        for j in range(rau.start, rau.stop, WIDTH):
-            store(work.weight, (j,), spread(math.sqrt(rau.scale) * rau.weight / state.level))
-    for m in range(on):
-        n, amplitude = stream[m].row, math.sqrt(stream[m].slope)
-        for row in range(rows):
-            if careful:
-                entry = compensated.received(work, row, n)
-            else:
-                entry = _received(work.Y, work.weight, columns, row, n)
-            received[m, row] = complex(entry.real * amplitude, entry.imag * amplitude)
+    rows, on = state.rows, streams_on(stream, first, state.rows)
     rate = 0.0
     for m in range(on):
+        own, amplitude = stream[first + m].row, math.sqrt(stream[first + m].slope)
+        for row in range(rows):
+            if careful:
+                entry = compensated.received(work, first + row, own)
+            else:
+                entry = row_product(work.Y, first + row, own, 0, state.columns, work.weight)
+            received[m, row] = complex(entry.real * amplitude, entry.imag * amplitude)
         for n in range(m + 1):
             entry = 0j
             for row in range(rows):
@@ -73,15 +61,30 @@ def _true_rate(work: Workspace, careful: bool) -> float:
             gram[m, n] = entry
         rate += math.log1p(gram[m, m].real)
         gram[m, m] = 1 / (1 + gram[m, m].real)
-    state.flops += 10 * on * rows * state.antennas + 4 * on * on * rows + 2 * on**3
+        state.flops += 10 * rows * state.antennas + 4 * on * rows + 2 * on * on
+        poll(state)
     return rate
 
 
 @kernel
-def _scale_powers(work: Workspace, boost: float) -> float:
-    """Scale the RAUs on the floor by `boost` and the rest to their limits.
+def _true_rate(work: Workspace, careful: bool) -> float:
+    """The rate of the precoder with the RAUs' `scale`s. It overwrites the columns' weights."""
+    state, rate = work.state[0], compensated.ZERO
+    for i in range(state.raus):
+        rau = work.rau[i]
+        for j in range(rau.start, rau.stop, WIDTH):
+            store(work.weight, (j,), spread(math.sqrt(rau.scale) * rau.weight / state.level))
+    for first in range(0, len(work.stream), state.rows):
+        rate = compensated.add(rate, _subcarrier_rate(work, first, careful))
+    return rate[0] + rate[1]
 
-    Returns ∂rate/∂boost, which is the spending of the RAUs that still have room.
+
+@kernel
+def _scale_powers(work: Workspace, boost: float) -> tuple[float, float]:
+    """Scale the RAUs on the floor by `boost` and the rest to their limits, within the total limit.
+
+    Writes the `scale`s and the `power`. Returns ∂rate/∂boost, which is the spending of the RAUs
+    that still have room, and the power that the total limit has left, before it cuts anything.
     """
     state = work.state[0]
     state.power = room = 0.0
@@ -92,41 +95,57 @@ def _scale_powers(work: Workspace, boost: float) -> float:
             rau.scale = boost
             room += rau.spend
         state.power += rau.scale * rau.spend * rau.weight / state.level
+    left = state.total - state.power
+    if left < 0:
+        for i in range(state.raus):
+            work.rau[i].scale *= state.total / state.power
+        state.power = state.total
     state.flops += 10 * state.raus
-    return room
+    return room, left
 
 
 @kernel
-def _rate_doubt(work: Workspace, careful: bool) -> float:
-    """How far rounding may move the rate, in nats.
+def _rate_doubt(work: Workspace) -> tuple[float, float]:
+    """How far rounding may move the rate, and the careful rate, in nats.
 
     Each rotation of Y costs a weak stream digits, in proportion to σ_1 / σ_m. The careful rate does
     not go through Y. The factors cover the errors that ball arithmetic shows on the test families.
     """
-    log_level, doubt = math.log1p(work.stream[0].excess), 0.0
-    for m in range(work.state[0].streams):
+    log_level, doubt, careful = math.log1p(work.state[0].excess), 0.0, 0.0
+    for m in range(len(work.stream)):
         stream = work.stream[m]
-        sensitivity = 3 if careful else math.sqrt(1 + stream.threshold)
-        doubt += log_level + stream.excess * stream.inverse * sensitivity
-    return doubt * _EPSILON * (2 if careful else 100)
+        if stream.excess > 0:
+            share = stream.excess * stream.inverse
+            doubt += log_level + share * math.sqrt(1 + stream.threshold)
+            careful += log_level + share * 3
+    return doubt * _EPSILON * 100, careful * _EPSILON * 2
 
 
 @kernel
 def recover(work: Workspace, objective: int, tolerance: float) -> bool:
-    """Set the rate, power and gap of a point within the limits. True if that settles it."""
+    """Find a point within the limits from what `evaluate` wrote. True if that settles it.
+
+    Writes each RAU's `scale`, and the point's `rate`, `power` and `gap`.
+    """
     state = work.state[0]
     floored = state.regime == P3 or state.objective != objective
     boost, drift, careful = 1.0, 0.0, False
+    doubt, careful_doubt = _rate_doubt(work) if floored else (0.0, 0.0)
+    if state.regime == TOTAL:  # the RAUs on the floor take up what the others leave
+        room, left = _scale_powers(work, boost)
+        boost = max(0.0, 1 + left * state.level / room) if room > 0 else 1.0
     for _ in range(_MAX_FLOOR_STEPS):
-        room = _scale_powers(work, boost)
-        state.rate = _true_rate(work, False)
+        room, left = _scale_powers(work, boost)
+        state.rate = _true_rate(work, np.bool_(False))  # a literal would compile it twice
         # Near the most rate, the rate's last digits can cost more power than the tolerance.
         allowed = tolerance * state.level * (state.power + state.circuit) / 4
-        careful = floored and _rate_doubt(work, False) > allowed
+        careful = floored and doubt > allowed
         drift = _true_rate(work, careful) - state.rate if careful else 0.0
         state.rate += drift
         deficit = state.floor - state.rate
-        if state.regime == P1 or room == 0 or (state.regime != P3 and deficit <= 0):
+        if state.regime == P1 or state.regime == TOTAL or room == 0:
+            break
+        if state.regime != P3 and deficit <= 0:
             break
         if -allowed <= deficit <= min(allowed, RATE_NOISE * state.floor):
             break
@@ -144,7 +163,7 @@ def recover(work: Workspace, objective: int, tolerance: float) -> bool:
             # Y misjudges φ by as much as it misjudges the rate, to first order.
             spare = drift if state.regime == P3 else max(0.0, state.rate - state.floor)
             state.gap = abs(state.gap + spare / (state.level * consumed))
-            state.gap += _rate_doubt(work, careful) / (state.level * consumed)
+            state.gap += (careful_doubt if careful else doubt) / (state.level * consumed)
     if state.gap < 0:
         state.gap = 0.0
     return state.gap <= tolerance
@@ -167,23 +186,30 @@ def write_point(
 ) -> None:
     """Write the precoder, and each RAU's power and price, in the problem's own layout."""
     state, H, offsets = work.state[0], instance.H, instance.offsets
+    subcarriers, rows = len(H), state.rows
     for source in range(len(prices)):
-        powerless = members[source] and instance.limits[source] == 0
         powers[source] = 0.0
         prices[source] = state.level if members[source] and state.regime != P1 else 0.0
-        for j in range(offsets[source], offsets[source + 1]):
-            for m in range(precoder.shape[1]):
-                precoder[j, m] = 0
-            for row in range(len(H) if powerless else 0):
-                prices[source] += _PROHIBITIVE * (abs(H[row, j]) * instance.amplitude) ** 2
+        if members[source] and (instance.limits[source] == 0 or instance.total == 0):
+            for j in range(offsets[source], offsets[source + 1]):
+                for row in range(subcarriers * rows):
+                    h = H[row // rows, row % rows, j]
+                    prices[source] += _PROHIBITIVE * (abs(h) * instance.amplitude) ** 2
     for i in range(state.raus):
         rau = work.rau[i]
         prices[rau.source] = price = state.level * rau.ratio
         powers[rau.source] = min(rau.scale * rau.spend / price, rau.limit)
-        first = offsets[rau.source]
-        for m in range(state.streams):
-            row, amplitude = work.stream[m].row, math.sqrt(rau.scale * work.stream[m].slope) / price
-            for j in range(offsets[rau.source + 1] - first):
-                x, y = work.Y[REAL, row, rau.start + j], work.Y[IMAGINARY, row, rau.start + j]
-                precoder[first + j, m] = complex(x * amplitude, -y * amplitude)
+    for k in range(subcarriers):
+        for j in range(precoder.shape[1]):
+            for m in range(precoder.shape[2]):
+                precoder[k, j, m] = 0
+        for m in range(streams_on(work.stream, k * rows, rows)):
+            row, slope = work.stream[k * rows + m].row, work.stream[k * rows + m].slope
+            for i in range(state.raus):
+                rau = work.rau[i]
+                first = offsets[rau.source]
+                amplitude = math.sqrt(rau.scale * slope) / prices[rau.source]
+                for j in range(offsets[rau.source + 1] - first):
+                    x, y = work.Y[REAL, row, rau.start + j], work.Y[IMAGINARY, row, rau.start + j]
+                    precoder[k, first + j, m] = complex(x * amplitude, -y * amplitude)
     state.flops += state.streams * (2 * state.antennas + 3 * state.raus)

@@ -62,7 +62,7 @@ def try_sets(
     instance: Instance, first: int, stop: int, tolerance: float, progress: Array, best: Array
 ) -> None:
     """Try the sets whose members are the bits of first, first + 1, ..., stop − 1."""
-    work = allocate(len(instance.H), instance.offsets)
+    work = allocate(len(instance.H), instance.H.shape[1], instance.offsets)
     members = np.empty(len(best), np.bool_)
     for bits in range(first, stop):
         for i in range(len(members)):

@@ -6,8 +6,11 @@ never formed, which would square the condition number: RAUs 140 dB apart keep th
 
 import math
 
-from fastsolvers.kernels.compilation import kernel
+import numpy as np
+
+from fastsolvers.kernels.compilation import inlined, kernel
 from fastsolvers.kernels.lanes import WIDTH, load, spread, store, total
+from fastsolvers.kernels.outside import DIAGONALISE, in_numpy, poll
 from fastsolvers.kernels.workspace import IMAGINARY, REAL, Array, Workspace
 
 #: Rows count as orthogonal below this squared cosine.
@@ -17,16 +20,32 @@ _NEGLIGIBLE = 1e-31
 _MAX_SWEEPS = 40
 
 
-@kernel
-def row_product(Y: Array, m: int, n: int, start: int, stop: int) -> complex:
-    """Σ Y[m, j] conj Y[n, j] over one RAU's columns."""
+@inlined
+def row_product(Y: Array, m: int, n: int, start: int, stop: int, weight: Array | None) -> complex:
+    """Σ Y[m, j] conj Y[n, j] over some columns. If it is weighted, they fill whole vectors."""
     real = imaginary = spread(0.0)
-    for j in range(start, stop, WIDTH):
+    whole = stop - (stop - start) % WIDTH
+    for j in range(start, whole, WIDTH):
         a, b = load(Y, (REAL, m, j)), load(Y, (IMAGINARY, m, j))
         c, d = load(Y, (REAL, n, j)), load(Y, (IMAGINARY, n, j))
-        real += a * c + b * d
-        imaginary += b * c - a * d
-    return complex(total(real), total(imaginary))
+        w = spread(1.0) if weight is None else load(weight, (j,))
+        real += w * (a * c + b * d)
+        imaginary += w * (b * c - a * d)
+    x, y = total(real), total(imaginary)
+    while whole < stop:
+        a, b = Y[REAL, m, whole], Y[IMAGINARY, m, whole]
+        c, d = Y[REAL, n, whole], Y[IMAGINARY, n, whole]
+        x, y, whole = x + (a * c + b * d), y + (b * c - a * d), whole + 1
+    return complex(x, y)
+
+
+@kernel
+def streams_on(stream: Array, first: int, rows: int) -> int:
+    """How many are on, of the subcarrier whose streams begin at `first`."""
+    on = 0
+    while on < rows and stream[first + on].excess > 0:
+        on += 1
+    return on
 
 
 @kernel
@@ -63,32 +82,39 @@ def _orthogonalise(Y: Array, weight: Array, columns: int, m: int, n: int) -> tup
 
 @kernel
 def find_streams(work: Workspace) -> None:
-    """Diagonalise S for the RAUs' weights, and list the streams from the strongest down."""
+    """Diagonalise each subcarrier's S, and list its streams from the strongest down.
+
+    Reads each RAU's `weight`. Rotates Y, and writes `energy` and each stream's `row` and `gain`.
+    """
     Y, state, stream = work.Y, work.state[0], work.stream
-    rows, columns = len(stream), work.rau[state.raus - 1].stop
+    rows, columns = state.rows, state.columns
     for i in range(state.raus):
         rau = work.rau[i]
         for j in range(rau.start, rau.stop, WIDTH):
             store(work.weight, (j,), spread(rau.weight))
-    for _ in range(_MAX_SWEEPS):
-        overlap = turn = 0.0
-        for distance in range(rows - 1, 0, -1):
-            for m in range(rows - distance):
-                cosine, sine = _orthogonalise(Y, work.weight, columns, m, m + distance)
-                overlap, turn = max(overlap, cosine), max(turn, sine)
-                state.flops += (20 * state.antennas + 8) + (20 * state.antennas + 17) * (sine > 0)
-        # What a sweep leaves is the overlap that it met, mixed back in by its later rotations.
-        if overlap * max(turn, overlap) <= _ORTHOGONAL:
-            break
-    for row in range(rows):
-        gain = 0.0
-        for i in range(state.raus):
-            rau = work.rau[i]
-            work.energy[i, row] = row_product(Y, row, row, rau.start, rau.stop).real
-            gain += work.energy[i, row] * rau.weight
-        m = row
-        while m > 0 and stream[m - 1].gain < gain:
-            stream[m].gain, stream[m].row = stream[m - 1].gain, stream[m - 1].row
-            m -= 1
-        stream[m].gain, stream[m].row = gain, row
-    state.flops += rows * (4 * state.antennas + 2 * state.raus)
+    sweeps = 0 if state.dense and in_numpy(work, np.int64(DIAGONALISE)) else _MAX_SWEEPS
+    for first in range(0, len(stream), rows):
+        for _ in range(sweeps):
+            overlap = turn = 0.0
+            for distance in range(rows - 1, 0, -1):
+                for m in range(first, first + rows - distance):
+                    cosine, sine = _orthogonalise(Y, work.weight, columns, m, m + distance)
+                    overlap, turn = max(overlap, cosine), max(turn, sine)
+                    state.flops += 20 * state.antennas + 8 + (20 * state.antennas + 17) * (sine > 0)
+                poll(state)
+            # What a sweep leaves is the overlap that it met, mixed back in by its later rotations.
+            if overlap * max(turn, overlap) <= _ORTHOGONAL:
+                break
+        for row in range(first, first + rows):
+            gain = 0.0
+            for i in range(state.raus):
+                rau = work.rau[i]
+                work.energy[i, row] = row_product(Y, row, row, rau.start, rau.stop, None).real
+                gain += work.energy[i, row] * rau.weight
+            m = row
+            while m > first and stream[m - 1].gain < gain:
+                stream[m].gain, stream[m].row = stream[m - 1].gain, stream[m - 1].row
+                m -= 1
+            stream[m].gain, stream[m].row = gain, row
+        state.flops += rows * (4 * state.antennas + 2 * state.raus)
+        poll(state)

@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fastsolvers.kernels.compilation import allocator, kernel
+from fastsolvers.kernels.handles import handle_of
 from fastsolvers.kernels.lanes import WIDTH
+from fastsolvers.kernels.outside import FLOPS_BETWEEN_POLLS, poll
 
 #: NumPy's types cannot express the fields of a record, so kernels take their arrays untyped.
 Array = Any
@@ -16,14 +18,19 @@ Array = Any
 # Objectives and statuses, in the order of dasmodel's OBJECTIVES and Status.
 EFFICIENCY, RATE, POWER = range(3)
 OPTIMAL, INACCURATE, INFEASIBLE, ITERATION_LIMIT, FAILED = range(5)
-# What sets the level: the power limits, the best efficiency, or the rate floor.
-P1, P2, P3 = 1, 2, 3
-REAL, IMAGINARY, GIVEN_REAL, GIVEN_IMAGINARY = range(4)
+# What sets the level: all the RAUs' limits, the best efficiency, the rate floor or the total limit.
+P1, P2, P3, TOTAL = 1, 2, 3, 4
+REAL, IMAGINARY = range(2)
+
+#: NumPy diagonalises S from this many receive antennas N, and this much N² M, on.
+_DENSE_ROWS, _DENSE_WORK = 16, 100_000
+#: Up to this many receive antennas, Woodbury's identity solves a flat problem's steps in O(I).
+_FEW_ROWS = 8
 
 RAU = np.dtype(
     [
         ("source", "i8"),  # its index in the problem
-        ("start", "i8"),  # its columns of Y, padded to whole vectors
+        ("start", "i8"),  # its columns of Y
         ("stop", "i8"),
         ("limit", "f8"),  # P_i
         ("gain", "f8"),  # tr G_i
@@ -64,19 +71,28 @@ STATE = np.dtype(
     [
         ("raus", "i8"),  # usable ones
         ("antennas", "i8"),  # theirs, without padding
-        ("most_streams", "i8"),  # min(N, M)
+        ("columns", "i8"),  # of Y, in whole vectors
+        ("rows", "i8"),  # N, of one subcarrier
+        ("most_streams", "i8"),  # min(N, M), on one subcarrier
+        ("dense", "i8"),  # whether NumPy diagonalises S
         ("objective", "i8"),
         ("regime", "i8"),
         ("streams", "i8"),  # how many are on
+        ("unknowns", "i8"),  # how many prices may move
+        ("levelled", "i8"),  # whether Newton's system lets the level follow the ratios
         ("status", "i8"),
         ("iterations", "i8"),
         ("evaluations", "i8"),
         ("flops", "i8"),  # docs/complexity.md lists what each operation adds
+        ("next_poll", "i8"),  # the count of flops at which to listen for Ctrl-C
         ("amplitude", "f8"),  # 1 / √noise
+        ("tolerance", "f8"),
+        ("total", "f8"),  # the limit on Σ p_i, or infinity
         ("floor", "f8"),  # R_min
         ("least_rate", "f8"),  # R_min, or a rate that the optimum is known to exceed
         ("circuit", "f8"),  # P_C, or 0 if the objective ignores it
         ("level", "f8"),  # μ
+        ("excess", "f8"),  # d_1 − 1, of the strongest stream of all
         ("dual_rate", "f8"),  # Σ ln d_m
         ("dual_cost", "f8"),  # a lower bound on consumed power per rate, which Newton raises
         ("cost_per_nat", "f8"),  # what one nat of slack takes from dual_cost
@@ -89,18 +105,23 @@ STATE = np.dtype(
 
 
 class Workspace(NamedTuple):
+    """Each subcarrier has N consecutive rows, and as many streams."""
+
     #: V^H H as (part, row, column). Rotations keep Y B^-1 Y^H diagonal, so V is never needed.
-    #: Two more parts keep H as it was given: every array here adds to the cost of every call.
     Y: Array
+    #: H as it was given, in the columns of Y.
+    given: Array
     #: 1 / c_i for each column of Y.
     weight: Array
     #: |row m of Y_i|², as (RAU, row).
     energy: Array
     rau: Array
+    #: From the strongest down, within each subcarrier.
     stream: Array
     state: Array
     unknown: Array
     #: The Hessian's low-rank part is Σ_k left[:, k] right[:, k]^T; this is (left or right, RAU, k).
+    #: With more unknowns than it has room for, conjugate gradients solve for the step.
     factors: Array
     #: A square system with its right-hand side, and scratch for the feasible point's rate.
     system: Array
@@ -108,44 +129,57 @@ class Workspace(NamedTuple):
 
 
 @allocator
-def allocate(rows: int, offsets: Array) -> Workspace:
-    raus = len(offsets) - 1
-    columns = offsets[raus] + (WIDTH - 1) * raus
+def allocate(subcarriers: int, rows: int, offsets: Array) -> Workspace:
+    raus, flat = len(offsets) - 1, subcarriers == 1
+    columns = offsets[raus] + (WIDTH - 1) * raus * flat + WIDTH
     columns += -columns % WIDTH
-    rank = rows * rows + 1
-    side = min(raus, rank)
-    return Workspace(
-        np.empty((4, rows, columns)),
+    # Forming the matrix for u unknowns costs u² N², and a million of that is one call of NumPy.
+    direct = raus if flat and rows <= _FEW_ROWS else min(raus, max(8, 1000 // max(rows, 16)))
+    rank = 1 + (rows * rows if flat else max(rows * rows, direct))
+    side, streams = min(direct, rank), subcarriers * rows
+    arrays = Workspace(
+        np.empty((2, streams, columns)),
+        np.empty((streams, columns), np.complex128),
         np.empty(columns),
-        np.empty((raus, rows)),
+        np.empty((raus, streams)),
         np.empty(raus, RAU),
-        np.empty(rows, STREAM),
+        np.empty(streams, STREAM),
         np.empty(1, STATE),
         np.empty(raus, UNKNOWN),
-        np.empty((2, raus, rank + WIDTH)),
+        np.empty((2, direct, rank + WIDTH)),
         np.empty((side, side + 1)),
         np.empty((2, rows, rows), np.complex128),
     )
+    return handle_of(arrays)
 
 
 class Instance(NamedTuple):
     """One problem, as the kernels see it."""
 
+    #: K x N x M.
     H: Array
-    #: 1 / √noise
+    #: 1 / √noise, of one subcarrier.
     amplitude: float
     offsets: Array
     limits: Array
+    #: ξ times each RAU's circuit power, which stands for the amplifiers' loss.
     circuits: Array
+    total: float
     floor: float
 
 
 @kernel
 def load_set(work: Workspace, instance: Instance, members: Array) -> None:
-    """Copy in the usable RAUs among `members`, a mask. The others only draw circuit power."""
+    """Copy in the usable RAUs among `members`, a mask. The others only draw circuit power.
+
+    Writes Y, `given`, the RAUs' columns, limits and gains, and the problem's part of `state`.
+    """
     H, Y, state = instance.H, work.Y, work.state[0]
+    subcarriers, rows, transmit = H.shape
     state.raus = state.antennas = state.iterations = state.evaluations = state.flops = 0
     state.circuit, state.floor, state.amplitude = 0.0, instance.floor, instance.amplitude
+    state.rows, state.total, state.next_poll = rows, instance.total, FLOPS_BETWEEN_POLLS
+    large = rows >= _DENSE_ROWS and rows * rows * transmit >= _DENSE_WORK
     start = 0
     for source in range(len(members)):
         if not members[source]:
@@ -153,21 +187,30 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
         state.circuit += instance.circuits[source]
         first = instance.offsets[source]
         antennas = instance.offsets[source + 1] - first
-        padded = antennas + -antennas % WIDTH
+        # Giving each RAU whole vectors is quickest for small problems, and wasteful for the others.
+        padded = antennas if large or subcarriers > 1 else antennas + -antennas % WIDTH
         gain = 0.0
-        for row in range(len(H)):
-            for j in range(padded):
-                h = H[row, first + j] if j < antennas else 0j
-                Y[GIVEN_REAL, row, start + j], Y[GIVEN_IMAGINARY, row, start + j] = h.real, h.imag
-                x, y = h.real * instance.amplitude, h.imag * instance.amplitude
-                Y[REAL, row, start + j], Y[IMAGINARY, row, start + j] = x, y
-                gain += x * x + y * y
-        if gain > 0 and instance.limits[source] > 0:
+        for k in range(subcarriers):
+            for n in range(rows):
+                row = k * rows + n
+                for j in range(padded):
+                    h = work.given[row, start + j] = H[k, n, first + j] if j < antennas else 0j
+                    x, y = h.real * instance.amplitude, h.imag * instance.amplitude
+                    Y[REAL, row, start + j], Y[IMAGINARY, row, start + j] = x, y
+                    gain += x * x + y * y
+        if gain > 0 and instance.limits[source] > 0 and instance.total > 0:
             rau = work.rau[state.raus]
             rau.source, rau.start, rau.stop = source, start, start + padded
             rau.limit, rau.gain = instance.limits[source], gain
             start += padded
             state.raus += 1
             state.antennas += antennas
-    state.most_streams = min(len(H), state.antennas)
-    state.flops += 6 * len(H) * state.antennas
+            state.flops += 6 * len(work.stream) * antennas
+            poll(state)
+    state.columns = start + -start % WIDTH
+    for j in range(start, state.columns):
+        work.weight[j] = 0.0
+        for row in range(len(work.stream)):
+            Y[REAL, row, j] = Y[IMAGINARY, row, j] = 0.0
+    state.most_streams = min(rows, state.antennas)
+    state.dense = large and rows * rows * start >= _DENSE_WORK

@@ -1,0 +1,46 @@
+"""The two ways from a kernel back into Python: to do large linear algebra, and to hear Ctrl-C.
+
+An exception raised there passes through the kernels, whose workspace Numba then cannot free.
+"""
+
+from typing import Any
+
+from numba import objmode
+
+from fastsolvers import threads
+from fastsolvers.kernels import dense
+from fastsolvers.kernels.compilation import bridge, inlined
+from fastsolvers.kernels.handles import contents
+
+#: A few tenths of a second at most.
+FLOPS_BETWEEN_POLLS = 300_000_000
+
+DIAGONALISE, SOLVE_STEPS = range(2)
+_TASKS = (dense.diagonalise, dense.solve_steps)
+
+
+def _perform(work: Any, task: int) -> bool:
+    return _TASKS[task](work)
+
+
+@bridge
+def in_numpy(work: Any, task: int) -> bool:
+    """Run a task of `dense` on the workspace, and say whether it met its tolerance."""
+    arrays = contents(work)
+    with objmode(done="boolean"):
+        done = _perform(arrays, task)
+    return done  # noqa: RET504 (nothing may return from inside the block)
+
+
+@bridge
+def _heed() -> None:
+    with objmode():
+        threads.heed_interruption()
+
+
+@inlined
+def poll(state: Any) -> None:
+    """Let a pending Ctrl-C raise its exception, if much work has been done since the last time."""
+    if state.flops > state.next_poll:
+        state.next_poll = state.flops + FLOPS_BETWEEN_POLLS
+        _heed()
