@@ -3,8 +3,9 @@
 import hashlib
 import os
 import sys
-import tempfile
-from collections.abc import Callable
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,44 +17,60 @@ from dasmodel import tolerances
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_njit: Any = numba.njit
 _KERNELS = Path(__file__).parent
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime a kernel cannot allocate, and passing an array costs no reference count.
 _INNER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+#: The characters that Numba adds to the folder's path, at most. Windows stops at 260 in all.
+_LONGEST_NAME = 120
+
+
+@contextmanager
+def _configured(**settings: Any) -> Iterator[None]:
+    """Numba's settings for our kernels, leaving the user's own alone.
+
+    NUMBA_DISABLE_JIT is for debugging those. Ours use vector instructions, and cannot run without.
+    """
+    settings["DISABLE_JIT"] = 0
+    previous = {name: getattr(numba.config, name) for name in settings}
+    vars(numba.config).update(settings)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(previous)
+
+
+def _inner(function: Function, **options: Any) -> Any:
+    with _configured():
+        return numba.njit(**_INNER_OPTIONS | options)(function)
 
 
 def kernel(function: Function) -> Function:
     """An inner routine. It keeps the order of its arithmetic, and cannot allocate."""
-    return _njit(**_INNER_OPTIONS)(function)
+    return _inner(function)
 
 
 def inlined(function: Function) -> Function:
     """A kernel so short that a call would cost more than its work."""
-    return _njit(**_INNER_OPTIONS, forceinline=True)(function)
+    return _inner(function, forceinline=True)
 
 
 def allocator(function: Function) -> Function:
     """An inner routine that may allocate. Entry points call these before their loops."""
-    return _njit(**_INNER_OPTIONS | {"_nrt": True})(function)
+    return _inner(function, _nrt=True)
 
 
 def bridge(function: Function) -> Function:
     """An inner routine that takes the GIL, and runs Python in an `objmode` block."""
-    return _njit(**_INNER_OPTIONS | {"_nrt": True, "nogil": False})(function)
+    return _inner(function, _nrt=True, nogil=False)
 
 
 def entry(function: Function) -> Function:
     """A routine that Python calls. It is cached on disk together with all that it calls."""
     folder = _cache_folder()
-    # Numba reads CACHE_DIR while it decorates. Restoring it leaves the user's own kernels alone.
-    config: Any = numba.config
-    previous, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    try:
-        dispatcher = _njit(**_OPTIONS, cache=folder is not None)(function)
-    finally:
-        config.CACHE_DIR = previous
-    _ANNOUNCER.entries.add(dispatcher)
+    with _configured(CACHE_DIR=str(folder or "")):  # Numba reads that while it decorates
+        dispatcher: Any = numba.njit(**_OPTIONS, cache=folder is not None)(function)
+    _COMPILING.entries.add(dispatcher)
     return dispatcher
 
 
@@ -61,28 +78,38 @@ def entry(function: Function) -> Function:
 def _cache_folder() -> Path | None:
     """A writable folder named after the sources, since Numba misses an edit to a callee's file."""
     sources = [*sorted(_KERNELS.glob("*.py")), Path(tolerances.__file__)]
-    digest = hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    text = "".join(source.read_text(encoding="utf-8") for source in sources)
+    name = f"mimo-das-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+    user_caches = (os.environ.get(each) for each in ("XDG_CACHE_HOME", "LOCALAPPDATA"))
+    user_cache = next(filter(None, user_caches), os.path.expanduser("~/.cache"))
     for base in (os.environ.get("NUMBA_CACHE_DIR"), _KERNELS / "__pycache__", user_cache):
-        if base and not str(base).startswith("~"):
-            folder = Path(base) / f"mimo-das-{digest[:16]}"
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                tempfile.TemporaryFile(dir=folder).close()
-            except OSError:
-                continue
-            return folder
+        if base and not str(base).startswith("~") and _takes_long_names(Path(base) / name):
+            return Path(base) / name
     return None
 
 
-class _Announcer(event.Listener):
-    """Explains the wait when an entry point is not in the cache."""
+def _takes_long_names(folder: Path) -> bool:
+    """One try, where `tempfile` would go on for hours in a folder that Windows denies."""
+    probe = folder / uuid.uuid4().hex.ljust(_LONGEST_NAME, "0")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        probe.touch()
+        probe.unlink()
+    except OSError:
+        return False
+    return True
+
+
+class _Compiling(event.Listener):
+    """While an entry point that is not in the cache compiles: explains the wait, and lets it."""
 
     def __init__(self) -> None:
         self.entries: set[Any] = set()
+        self._settings = ExitStack()
 
     def on_start(self, event: event.Event) -> None:
         if event.data["dispatcher"] in self.entries:
+            self._settings.enter_context(_configured())
             kept = "later runs reuse it"
             if _cache_folder() is None:
                 kept = "set NUMBA_CACHE_DIR to a writable folder to keep it"
@@ -90,8 +117,9 @@ class _Announcer(event.Listener):
             print(f"mimo-das: compiling {name}, in under a minute; {kept}", file=sys.stderr)
 
     def on_end(self, event: event.Event) -> None:
-        pass
+        if event.data["dispatcher"] in self.entries:
+            self._settings.close()
 
 
-_ANNOUNCER = _Announcer()
-event.register("numba:compile", _ANNOUNCER)
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)

@@ -2,7 +2,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import pytest
@@ -17,6 +16,19 @@ def double(x):
     return 2 * x
 
 assert double(2) == 4
+"""
+VECTORS = """
+import numba, numpy
+from fastsolvers.kernels.compilation import entry
+from fastsolvers.kernels.lanes import spread, total
+from fastsolvers.kernels.workspace import allocate
+
+@entry
+def size(offsets):
+    return total(spread(1.0) + spread(2.0)) + len(allocate(2, 3, offsets).stream)
+
+assert size(numpy.arange(3)) == 18
+assert numba.njit(len) is len
 """
 find_folder = compilation._cache_folder.__wrapped__
 
@@ -42,11 +54,38 @@ def test_an_edit_to_any_kernel_changes_the_cache(tmp_path, monkeypatch):
     assert find_folder() != before
 
 
+def test_line_endings_do_not_change_the_cache(tmp_path, monkeypatch):
+    before = find_folder().name
+    for source in compilation._KERNELS.glob("*.py"):
+        (tmp_path / source.name).write_text(source.read_text("utf-8"), "utf-8", newline="\r\n")
+    monkeypatch.setattr(compilation, "_KERNELS", tmp_path)
+    assert find_folder().name == before
+
+
+def test_a_folder_whose_files_paths_would_be_too_long_is_passed_over(tmp_path, monkeypatch):
+    touch = Path.touch
+
+    def as_on_windows(path):
+        if len(str(path)) >= 260:
+            raise FileNotFoundError
+        touch(path)
+
+    monkeypatch.setattr(Path, "touch", as_on_windows)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(deep := tmp_path / ("d" * 120)))
+    assert deep not in getattr(find_folder(), "parents", ())
+
+
+def test_kernels_compile_where_the_user_has_turned_numba_off(tmp_path):
+    (tmp_path / "kernel.py").write_text(VECTORS)
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "NUMBA_DISABLE_JIT": "1"}
+    subprocess.run([sys.executable, tmp_path / "kernel.py"], env=environment, check=True)
+
+
 def test_with_nowhere_to_write_it_compiles_in_memory(monkeypatch, capsys):
-    def refuse(**_):
+    def refuse(_):
         raise PermissionError
 
-    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    monkeypatch.setattr(Path, "touch", refuse)
     monkeypatch.setattr(compilation, "_cache_folder", find_folder)
     assert compilation.entry(lambda x: 2 * x)(2.5) == pytest.approx(5)
     assert "set NUMBA_CACHE_DIR" in capsys.readouterr().err
