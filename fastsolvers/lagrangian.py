@@ -1,4 +1,7 @@
-"""Step 1 of the paper's Algorithm 2: the covariance that answers given prices."""
+"""Step 1 of the paper's Algorithm 2: the covariance that answers given prices.
+
+Each subcarrier answers on its own. A total limit plays no part here: a bisection sees to that.
+"""
 
 import math
 from collections import Counter
@@ -38,8 +41,9 @@ class Lagrangian:
         _, singular_values, U_adjoint = np.linalg.svd(self.H * root, full_matrices=False)
         d = singular_values**2
         q = 1 / LN2 - 1 / np.maximum(d, LN2)
-        precoder = root[:, None] * U_adjoint.conj().T * np.sqrt(q)
-        value = np.log1p(d * q).sum() / LN2 - q.sum() + (prices - floor) @ self.limits
+        K = self.problem.subcarriers
+        precoder = root[:, None] * metrics.adjoint(U_adjoint) * np.sqrt(q / K)[..., None, :]
+        value = (np.log1p(d * q).sum() / LN2 - q.sum()) / K + (prices - floor) @ self.limits
         return Response(prices, precoder, metrics.rau_powers(self.problem, precoder), float(value))
 
     def feasible_point(self, response: Response, floor: float) -> tuple[Complexes, float, float]:
@@ -56,7 +60,7 @@ class Lagrangian:
 
     def largest_gain(self, prices: Reals) -> float:
         """d_1 at these prices."""
-        return float(np.linalg.norm(self.H * self._inverse_root(prices), 2) ** 2)
+        return float(np.linalg.norm(self.H * self._inverse_root(prices), 2, (-2, -1)).max() ** 2)
 
     def silencing_price(self) -> float:
         """A common price at which no stream is on."""

@@ -3,6 +3,8 @@
 Rates are in bit/s/Hz and prices in bit/s/Hz per W. The price of RAU i is b_i = floor + λ_i, the
 diagonal of the paper's B, and the floor is 0 in P1, η in P2 and μ in P3. "Until convergence"
 means until the duality gap is within the tolerance.
+
+Efficiencies here are per radiated watt: rate / (p + ξ P_C), for amplifiers of efficiency ξ.
 """
 
 import math
@@ -73,24 +75,49 @@ class Run:
         self.problem, self.tolerance, self.tracing = problem, tolerance, trace
         self.lagrangian = Lagrangian(problem)
         self.rule = STEP_RULES[method](self.lagrangian)
-        self.circuit_power = float(problem.circuit_powers.sum())
+        self.circuit_power = problem.amplifier_efficiency * float(problem.circuit_powers.sum())
+        self.efficiency_unit = problem.amplifier_efficiency * problem.bandwidth
         self.steps: list[Step] = []
         self.counts = Counter({"subgradient": 0, "runs": 0, "dinkelbach": 0, "bisection": 0})
 
     def algorithm_1(self, objective: str) -> tuple[Point, str]:
         """P1 decides feasibility, P2 ignores the floor, and P3 is needed if P2 misses it."""
         if objective == "rate":
-            return self.algorithm_2("P1", 0.0, lambda point: self.tolerance * point.rate), "P1"
-        most = self.algorithm_2("P1", 0.0, self._slack_that_decides_feasibility)
+            return self.most_rate(lambda point: self.tolerance * point.rate), "P1"
+        most = self.most_rate(self._slack_that_decides_feasibility)
         if not self._meets_floor(most):
             return most, "P1"
         if objective == "power" or self.circuit_power == 0:
             # Lemma 3 needs a floor above P2's rate. No stream is on above the largest gain.
             return self.bisection(objective, most, self.lagrangian.silencing_price()), "P3"
         efficient = self.algorithm_3(most)
+        if efficient.power > self.problem.total_limit:
+            return most, "P2"  # efficiency rises with the power up to its peak
         if self._meets_floor(efficient):
             return efficient, "P2"
         return self.bisection(objective, most, self._efficiency(efficient)), "P3"
+
+    def most_rate(self, slack: Callable[[Point], float]) -> Point:
+        """P1. If that exceeds a total limit, bisect as in P3, for the μ that spends the limit."""
+        point = self.algorithm_2("P1", 0.0, slack)
+        if point.power <= self.problem.total_limit:
+            return point
+        best, most = self._on_total_limit(point), math.inf
+        # rate − μ × power is never negative at its maximum, which bounds μ.
+        low, high = 0.0, min(self.lagrangian.silencing_price(), 2 * point.rate / best.power)
+        for _ in range(MAX_BISECTION_STEPS):
+            mu = (low + high) / 2
+            point = self.algorithm_2("P1", mu, lambda p: slack(p) / 4, point)
+            low, high = (mu, high) if point.power > self.problem.total_limit else (low, mu)
+            spent = self._on_total_limit(point)._replace(prices=best.prices, floor=best.floor)
+            best = max(best, spent, key=lambda p: p.rate)
+            if (bits := bound.optimum_bound(self.problem, point.prices * LN2, "rate")) < most:
+                most, best = bits, best._replace(prices=point.prices, floor=mu)
+            gap = most / self.problem.bandwidth - best.rate
+            self._record("bisection", "P1", point, gap / best.rate)
+            if gap <= slack(best) or high - low <= np.finfo(float).eps * mu or self._exhausted():
+                break
+        return best
 
     def algorithm_2(
         self, regime: str, floor: float, slack: Callable[[Point], float], near: Point | None = None
@@ -159,6 +186,18 @@ class Run:
         precoder, rate, power = self.lagrangian.feasible_point(response, floor)
         return Point(precoder, rate, power, response.prices, floor)
 
+    def _on_total_limit(self, point: Point) -> Point:
+        """The RAUs at the least price take up what the others leave of the total limit."""
+        powers = metrics.rau_powers(self.problem, point.precoder)
+        free = point.prices <= point.floor
+        if powers[free].any():
+            left = self.problem.total_limit - powers[~free].sum()
+            powers[free] *= max(left, 0) / powers[free].sum()
+        powers = metrics.capped_powers(self.problem, powers)
+        precoder = metrics.scale_raus(self.problem, point.precoder, powers)
+        rate = metrics.rate(self.problem, precoder) / self.problem.bandwidth
+        return point._replace(precoder=precoder, rate=rate, power=float(powers.sum()))
+
     def _slack_that_decides_feasibility(self, point: Point) -> float:
         shortfall = self.problem.min_rate / self.problem.bandwidth - point.rate
         return min(self.tolerance * point.rate, shortfall / 2 if shortfall > 0 else math.inf)
@@ -170,7 +209,7 @@ class Run:
         return point.rate / (point.power + self.circuit_power) if point.rate else 0.0
 
     def _gap(self, point: Point, objective: str) -> float:
-        efficiency = self._efficiency(point) * self.problem.bandwidth
+        efficiency = self._efficiency(point) * self.efficiency_unit
         best = bound.optimum_bound(self.problem, point.prices * LN2, objective)
         return bound.relative_gap(
             point.power if objective == "power" else efficiency, best, objective
@@ -182,6 +221,6 @@ class Run:
     def _record(self, loop: str, regime: str, point: Point, gap: float) -> None:
         self.counts[loop] += 1
         if self.tracing:
-            W = self.problem.bandwidth
-            figures = (point.floor * LN2, point.rate * W, self._efficiency(point) * W)
+            efficiency = self._efficiency(point) * self.efficiency_unit
+            figures = (point.floor * LN2, point.rate * self.problem.bandwidth, efficiency)
             self.steps.append(Step(loop, regime, *figures, max(gap, 0.0)))

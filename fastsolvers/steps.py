@@ -51,10 +51,10 @@ class ScaleFreeStep:
         """Without earlier prices: b_i ∝ √(tr G_i / P_i), scaled so that a stream is on."""
         lagrangian, self.length = self.lagrangian, self.LONGEST
         if previous is None:
-            gains = metrics.rau_powers(lagrangian.problem, lagrangian.H.T)
+            gains = metrics.gains(lagrangian.problem)
             previous = np.sqrt(gains / self.divisor)
             if lagrangian.usable.any():
-                per_stream = previous @ lagrangian.limits / min(lagrangian.H.shape)
+                per_stream = previous @ lagrangian.limits / min(lagrangian.H.shape[-2:])
                 previous /= LN2 * (per_stream + 1 / lagrangian.largest_gain(previous))
         return lagrangian.respond(np.maximum(previous, floor), floor)
 
