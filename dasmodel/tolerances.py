@@ -16,3 +16,7 @@ ROUNDING = 1e-12
 #: What an SVD may lose of the rate, at a condition number of a million. `verify` settles in ball
 #: arithmetic a gap that a floor higher by this much would close.
 SVD_LOSS = 1e-10
+
+#: Where the optimum is to send nothing, what `verify` takes for nothing: this share of the
+#: problem's limits or circuit power, and this many nats. It is the noise of a conic solver.
+SILENCE = 1e-8

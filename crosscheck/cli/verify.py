@@ -2,15 +2,14 @@
 
 from dataclasses import asdict
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
-import numpy as np
 from typer import Argument, Exit, Option
 
 from crosscheck.cli import output
 from crosscheck.cli.options import AsJson, Objective
-from dasmodel import InputError, Problem, Solution, Status, load, validation
-from dasmodel.files import contents, records, results, stored
+from crosscheck.judging.saved import load_answer
+from dasmodel import InputError, Problem, load
 from dasmodel.tolerances import VERDICT
 
 
@@ -18,15 +17,22 @@ def verify(
     problem: Annotated[Path, Argument(help="A saved problem: .json, .npz or .mat.")],
     answer: Annotated[
         Path,
-        Argument(help="A covariance in any channel format (empty: infeasible), or a solution."),
+        Argument(help="A matrix in any channel format (empty: infeasible), or a solution."),
     ],
-    variable: Annotated[str | None, Option(help="The covariance's name in ANSWER.")] = None,
+    variable: Annotated[str | None, Option(help="The matrix's name in ANSWER.")] = None,
     objective: Objective = "efficiency",
     tolerance: Annotated[float, Option(help="Relative gap and violation to accept.")] = VERDICT,
     rigorous: Annotated[
         bool, Option("--rigorous", help="Prove the bounds in ball arithmetic.")
     ] = False,
     as_json: AsJson = False,
+    form: Annotated[str, Option(help="What the matrix is: covariance or precoder.")] = "covariance",
+    active: Annotated[
+        str | None, Option(metavar="0,2", help="The RAUs that are on, from 0. [default: all]")
+    ] = None,
+    all_sets: Annotated[
+        bool, Option("--all-sets", help="Require the best set of RAUs. Those that send are on.")
+    ] = False,
 ) -> None:
     """Judge a saved answer. Exits 1 if it is wrong.
 
@@ -36,14 +42,16 @@ def verify(
     """
     import crosscheck
 
-    posed = load_problem(problem)
-    with contents.reading(answer):
-        claimed = _answer(contents.read(answer, variable), variable)
-    verdict = crosscheck.verify(posed, claimed, objective, tolerance, rigorous)
+    on = None if active is None else _indices(active)
+    posed, claimed = load_problem(problem), load_answer(answer, variable)
+    verdict = crosscheck.verify(
+        posed, claimed, objective, tolerance, rigorous, form=form, active=on, all_sets=all_sets
+    )
     if as_json:
         output.print_json(asdict(verdict))
     else:
-        print(f"{'ok' if verdict.ok else 'wrong'}: {verdict.reason}")
+        heading = "ok" if verdict.ok else "unproven" if verdict.symptom == "unproven" else "wrong"
+        print(f"{heading}: " + verdict.reason.replace("; ", ";\n  "))
         print(f"bounds: {verdict.lower!r} to {verdict.upper!r}")
         print(
             "residuals:",
@@ -52,36 +60,14 @@ def verify(
     raise Exit(0 if verdict.ok else output.CHECK_FAILED)
 
 
+def _indices(text: str) -> list[int]:
+    parts = [part.strip() for part in text.split(",")]
+    if not all(part.isdecimal() and len(part) < 10 for part in parts):
+        raise InputError(f"--active is {text!r}: give RAU indices from 0, such as 0,2")
+    return [int(part) for part in parts]
+
+
 def load_problem(path: Path) -> Problem:
     if not isinstance(problem := load(path), Problem):
         raise InputError(f"{path} holds a solution: give the problem first")
     return problem
-
-
-def _answer(found: contents.Contents, variable: str | None) -> Any:
-    if variable is None and (kind := contents.format_of(found)):
-        if kind == stored.PROBLEM:
-            raise InputError("it holds a problem: give the answer second")
-        return _from_results(found) if kind == results.FORMAT else stored.restore(found)
-    name, covariance = contents.choose(found, variable)
-    validation.require_finite(name, validation.numbers(name, covariance))
-    return covariance if covariance.size else None
-
-
-def _from_results(found: contents.Contents) -> Solution:
-    """The one case that `solve --out` wrote."""
-    records.require_version(found.get("version"), results.VERSION)
-    if len(found.get("precoder", ())) != 1:
-        raise InputError("give the results of one case, as .npz or .mat, which hold the precoder")
-    one = {name: np.ravel(value) for name, value in found.items()}
-    return Solution(
-        status=Status(one["status"][0]),
-        active=tuple(np.flatnonzero(one["active"]).tolist()),
-        precoder=found["precoder"][0],
-        rau_powers=one["rau_powers"],
-        prices=one["prices"],
-        **{
-            name: one[name][0]
-            for name in ("rate", "transmit_power", "efficiency", "gap", "iterations", "regime")
-        },
-    )

@@ -1,100 +1,237 @@
 """Whatever a solver returned, as a point to judge, with the faults that need no optimum to see."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from crosscheck.judging import residuals
+from crosscheck.judging import points
+from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
+from crosscheck.judging.points import Mask, Point
+from crosscheck.text import quantity
 from dasmodel import InputError, Problem, Solution, Status, metrics, validation
+from dasmodel.tolerances import SILENCE
 from dasmodel.validation import Complexes, Reals
+
+FORMS = ("covariance", "precoder")
+_UNITS = {"rate": "bit/s", "transmit_power": "W", "rau_powers": "W", "efficiency": "bit/J"}
 
 
 class NotFiniteError(InputError):
     """The answer holds NaN or infinity."""
 
 
+class ShapeError(InputError):
+    """The answer is an array of the wrong shape."""
+
+
 @dataclass(frozen=True)
 class Answer:
-    #: The problem on the answer's active set, and those RAUs' indices in the whole.
+    #: The problem on which it is judged, and those RAUs' indices in the whole.
     problem: Problem
     active: tuple[int, ...]
-    #: None if the answer is a bare claim that the problem is infeasible.
+    #: K x M x streams, for `problem`. None if the answer is a bare claim of infeasibility.
     precoder: Complexes | None = None
-    powers: Reals | None = None
     prices: Reals | None = None
     claims_infeasible: bool = False
     psd_violation: float = 0.0
-    faults: tuple[str, ...] = ()
+    #: How far the RAUs that must be silent are from it. `precoder` has them silent.
+    leak: float = 0.0
+    faults: tuple[Fault, ...] = ()
+
+    @cached_property
+    def figures(self) -> metrics.Performance | None:
+        return None if self.precoder is None else metrics.performance(self.problem, self.precoder)
 
 
-def read(problem: Problem, answer: Any, tolerance: float) -> Answer:
+def read(
+    whole: Problem,
+    answer: Any,
+    objective: str,
+    tolerance: float,
+    *,
+    form: str = "covariance",
+    active: Iterable[int] | None = None,
+    all_sets: bool = False,
+) -> Answer:
+    """The caller's `active` fixes the set. An answer chooses its own only to gain efficiency."""
+    validation.choice("form", form, FORMS)
+    everyone = tuple(range(whole.raus))
+    fixed = None if active is None else rau_set("active", active, whole)
+    posed = everyone if all_sets or fixed is None else fixed
     if answer is None:
-        return Answer(problem, tuple(range(problem.raus)), claims_infeasible=True)
-    if isinstance(answer, Solution):
-        return _from_solution(problem, answer, tolerance)
-    return _from_covariance(problem, answer, tolerance)
+        return Answer(_part(whole, posed), posed, claims_infeasible=True)
+
+    reader, solution = _Reader(whole, objective, tolerance), isinstance(answer, Solution)
+    point = reader.point(answer.precoder, "precoder") if solution else reader.point(answer, form)
+    if solution:
+        on = rau_set("the solution's active", answer.active, whole)
+    else:
+        on = fixed or (reader.senders(point) if all_sets else everyone)
+    infeasible = solution and answer.status == Status.INFEASIBLE
+    claim = reader.answer(point, on, on if objective == "efficiency" and not infeasible else posed)
+    if not solution:
+        return claim
+
+    faults = [*claim.faults, *_misreported(whole, on, answer, point, tolerance)]
+    if fixed is not None and on != fixed and not (infeasible and all_sets):
+        text = f"it turned on {named(on)}, but the set is fixed: use {named(fixed)}"
+        faults.insert(0, Fault(Symptom.WRONG_SET, text))
+    prices = _prices(whole, answer, claim.active)
+    return replace(claim, prices=prices, claims_infeasible=infeasible, faults=tuple(faults))
 
 
-def _matrix(field: str, value: Any, rows: int, columns: int | None) -> Complexes:
-    matrix = validation.numbers(field, value)
-    if matrix.ndim != 2 or len(matrix) != rows or columns not in (None, matrix.shape[1]):
-        raise InputError(
-            f"{field} has shape {matrix.shape}: give a {rows} x {columns or 'streams'} matrix, "
-            "one row per transmit antenna"
+def rau_set(field: str, raus: Any, problem: Problem) -> tuple[int, ...]:
+    remedy = f"give a list of distinct RAU indices, from 0 to {problem.raus - 1}"
+    if not np.iterable(raus):
+        raise InputError(f"{field} is {raus!r:.60}: {remedy}")
+    given = list(raus)
+    if any(isinstance(i, bool | np.bool_) for i in given):
+        raise InputError(f"{field} is a mask: {remedy}")
+    members = sorted(validation.whole_number(f"an index in {field}", i, least=0) for i in given)
+    if not members or members[-1] >= problem.raus or len(set(members)) < len(members):
+        raise InputError(f"{field} is {members!s:.60}: {remedy}")
+    return tuple(members)
+
+
+def stacked(problem: Problem, value: Any, form: str) -> Complexes:
+    """A covariance or a precoder in double precision, with the axis of subcarriers."""
+    field, M = f"the {form}", problem.transmit_antennas
+    given, lead = validation.numbers(field, value), problem.H.shape[:-2]
+    # One beam may come as a vector, and MATLAB drops a last axis of length 1.
+    array = (
+        given[..., None] if given.shape == (*lead, M) and (lead or form == "precoder") else given
+    )
+    if array.shape[:-1] != (*lead, M) or (form == "covariance" and array.shape[-1] != M):
+        wanted = " x ".join(map(str, (*lead, M, M if form == "covariance" else "streams")))
+        layout = "array, subcarriers first and then" if lead else "matrix,"
+        remedy = f"give a {wanted} {layout} one row per transmit antenna"
+        raise ShapeError(f"{field} has shape {given.shape}: {remedy}")
+    with np.errstate(over="ignore", invalid="ignore"):
+        array = array.astype(np.complex128, copy=False)
+        sane = np.abs(array) <= validation.MAX_MAGNITUDE
+    if not sane.all():
+        index = tuple(np.argwhere(~sane)[0])[: given.ndim]
+        raise NotFiniteError(f"{validation.entry_name(field, index)} is {given[index]}")
+    array = array if lead else array[None]
+    return array if array.size else np.zeros((len(array), M, 1), np.complex128)
+
+
+class _Reader:
+    def __init__(self, whole: Problem, objective: str, tolerance: float) -> None:
+        self.whole, self.tolerance = whole, tolerance
+        self.barred: Mask = (whole.power_limits == 0) | (whole.total_limit == 0)
+        self.idle = objective == "power" and whole.min_rate == 0
+        # Where sending nothing is optimal, the answer sets no scale, so the problem must.
+        quiet = self.idle or not metrics.usable_raus(whole).any()
+        self.nothing = points.negligible_power(whole) if quiet else 0.0
+        self.inaudible = np.inf if self.idle else SILENCE if quiet else 0.0
+
+    def point(self, value: Any, form: str) -> Point:
+        array = stacked(self.whole, value, form)
+        if form == "precoder":
+            return points.from_precoder(self.whole, array)
+        return points.from_covariance(self.whole, array, self.nothing / self.tolerance)
+
+    def senders(self, point: Point) -> tuple[int, ...]:
+        """The RAUs that send more than rounding noise, or all of them if none does."""
+        faint = np.abs(point.powers) <= self.tolerance * np.abs(point.powers).sum()
+        leaks = np.where(faint, self._leaks(point, faint), np.inf)
+        order = np.argsort(leaks)
+        on = order[np.cumsum(leaks[order]) > self.tolerance / 2]
+        return tuple(sorted(on.tolist())) or tuple(range(self.whole.raus))
+
+    def answer(self, point: Point, on: tuple[int, ...], judged: tuple[int, ...]) -> Answer:
+        whole, faults = self.whole, []
+        if point.skew > self.tolerance:
+            text = f"Q is not Hermitian, by {percent(point.skew)} (is a conjugate missing?)"
+            faults.append(Fault(Symptom.NOT_HERMITIAN, text))
+        elif point.negative > self.tolerance:
+            text = f"Q is not positive semidefinite, by {percent(point.negative)}"
+            faults.append(Fault(Symptom.NOT_PSD, text))
+        off = self.barred | ~_mask(whole, on)
+        leaks = self._leaks(point, off)
+        if leaks.sum() > self.tolerance and not faults:
+            worst = int(leaks.argmax())
+            faults.append(_not_silent(worst, float(point.powers[worst]), worst in on))
+
+        F = points.silenced(whole, point.precoder, off)
+        if self.idle and metrics.rau_powers(whole, F).sum() <= self.nothing:
+            F = np.zeros_like(F)
+        if len(judged) < whole.raus:
+            F = F[:, np.repeat(_mask(whole, judged), whole.antennas)]
+        return Answer(
+            _part(whole, judged),
+            judged,
+            F,
+            psd_violation=max(point.skew, point.negative),
+            leak=float(leaks.sum()),
+            faults=tuple(faults),
         )
-    if not (sane := np.abs(matrix) <= validation.MAX_MAGNITUDE).all():
-        index = tuple(np.argwhere(~sane)[0])
-        raise NotFiniteError(f"{validation.entry_name(field, index)} is {matrix[index]}")
-    return matrix.astype(np.complex128) if matrix.size else np.zeros((rows, 1), np.complex128)
+
+    def _leaks(self, point: Point, off: Mask) -> Reals:
+        if not off.any():
+            return np.zeros(len(off))
+        least = (self.nothing / self.tolerance, self.inaudible / self.tolerance)
+        return points.leaks(self.whole, point, off, *least)
 
 
-def _from_covariance(problem: Problem, value: Any, tolerance: float) -> Answer:
-    Q = _matrix("the covariance", value, problem.H.shape[1], problem.H.shape[1])
-    skew, negative = residuals.psd_violation(Q)
+def _mask(whole: Problem, raus: tuple[int, ...]) -> Mask:
+    mask = np.zeros(whole.raus, np.bool_)
+    mask[list(raus)] = True
+    return mask
+
+
+def _part(whole: Problem, raus: tuple[int, ...]) -> Problem:
+    return whole if len(raus) == whole.raus else whole.subset(raus)
+
+
+def _not_silent(rau: int, power: float, active: bool) -> Fault:
+    sent = quantity(power, "W")
+    if power <= 0:
+        text = f"Q is not positive semidefinite: RAU {rau} is heard, though it sends {sent}"
+        return Fault(Symptom.NOT_PSD, text)
+    if active:
+        text = f"RAU {rau} is over its limit: it sends {sent}, and may send 0 W"
+        return Fault(Symptom.OVER_LIMIT, text)
+    return Fault(Symptom.INACTIVE_SENDS, f"RAU {rau} is not active but sends {sent}")
+
+
+def _misreported(
+    whole: Problem,
+    on: tuple[int, ...],
+    solution: Solution,
+    point: Point,
+    tolerance: float,
+) -> list[Fault]:
+    """The figures of a Solution that its precoder, just as it was given, does not bear out."""
+    rate, power = metrics.rate(whole, point.precoder), float(point.powers.sum())
+    consumed = metrics.consumed_power(whole, power, float(whole.circuit_powers[list(on)].sum()))
+    truth = metrics.Performance(rate, power, point.powers, rate / consumed if consumed else 0.0)
+    own = np.where(whole.power_limits > 0, np.minimum(whole.power_limits, power), power)
     faults = []
-    if skew > tolerance:
-        faults.append(f"Q is not Hermitian, by {skew:.2g} of its norm (is a conjugate missing?)")
-    if negative > tolerance:
-        faults.append(
-            f"Q is not positive semidefinite: an eigenvalue is -{negative:.2g} of its norm"
-        )
-    return Answer(
-        problem,
-        tuple(range(problem.raus)),
-        metrics.factor(Q),
-        np.add.reduceat(Q.diagonal().real, problem.offsets[:-1]),
-        psd_violation=max(skew, negative),
-        faults=tuple(faults),
-    )
+    for name, true in truth._asdict().items():
+        reported = validation.numbers(name, getattr(solution, name), "iuf").astype(np.float64)
+        scale = np.maximum(true, own) if name == "rau_powers" else true
+        if reported.shape != np.shape(true):
+            text = f"it reports {name} of shape {reported.shape}, and not {np.shape(true)}"
+        elif not (close := abs(reported - true) <= tolerance * scale).all():
+            index = tuple(np.argwhere(~close)[0])
+            said, found = apart(reported[index], np.asarray(true)[index], _UNITS[name])
+            text = f"it reports {validation.entry_name(name, index)} {said}, "
+            text += f"but its precoder gives {found}"
+        else:
+            continue
+        faults.append(Fault(Symptom.MISREPORTED, text))
+    return faults
 
 
-def _from_solution(whole: Problem, solution: Solution, tolerance: float) -> Answer:
-    F = _matrix("the precoder", solution.precoder, whole.H.shape[1], None)
-    active = tuple(sorted(solution.active))
-    problem = whole if active == tuple(range(whole.raus)) else whole.subset(active)
-    on = np.isin(np.arange(whole.raus), active)
-    powers = metrics.rau_powers(whole, F)
-    faults = [
-        f"RAU {i} is not active but sends {powers[i]:.6g} W" for i in np.flatnonzero(powers * ~on)
-    ]
-    F = F[np.repeat(on, whole.antennas)]
-
-    for name, true in metrics.performance(problem, F)._replace(rau_powers=powers)._asdict().items():
-        reported = validation.numbers(name, getattr(solution, name), "iuf")
-        if reported.shape != np.shape(true) or not np.all(
-            abs(reported - true) <= tolerance * np.max(true)
-        ):
-            shown = [np.array2string(np.asarray(x), precision=9) for x in (reported, true)]
-            faults.append(f"it reports {name} {shown[0]}, but its precoder gives {shown[1]}")
+def _prices(whole: Problem, solution: Solution, judged: tuple[int, ...]) -> Reals | None:
+    """A solution's prices are a suggestion, so unusable ones are passed over."""
     prices = np.asarray(solution.prices)
-    priced = prices.shape == (whole.raus,) and prices.dtype.kind in "iuf"
-    return Answer(
-        problem,
-        active,
-        F,
-        powers[on],
-        prices[on].astype(np.float64) if priced else None,
-        claims_infeasible=solution.status == Status.INFEASIBLE,
-        faults=tuple(faults),
-    )
+    if prices.shape != (whole.raus,) or prices.dtype.kind not in "iuf":
+        return None
+    prices, most = prices[list(judged)].astype(np.float64), validation.MAX_MAGNITUDE**2
+    return prices if np.all((prices == 0) | ((prices > 1 / most) & (prices < most))) else None

@@ -5,7 +5,7 @@ proposes Z = T^H T, and a Cholesky factorisation in balls proves T T^H ≻ 0 and
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
@@ -30,30 +30,38 @@ def proven_bound(problem: Problem, prices: Reals, objective: str) -> float:
         live = _live_raus(problem)
         raus = [(Fraction(prices[i]), Fraction(problem.power_limits[i])) for i in live]
         floor = _fraction((problem.min_rate / _bits_per_nat(problem)).lower())
-        best = bound.bound_in_nats(phi, raus, floor, _circuit_power(problem), objective)
+        xi, total = Fraction(problem.amplifier_efficiency), problem.total_power_limit
+        cut = None if total is None else Fraction(total)
+        best = bound.bound_in_nats(phi, raus, floor, xi * _circuit_power(problem), objective, cut)
         if best == math.inf:
             return math.inf
         if objective == "power":
             return _below(_ball(Fraction(best)))
-        return _above(_ball(Fraction(best)) * _bits_per_nat(problem))
+        return _above(
+            _ball(Fraction(best) * (1 if objective == "rate" else xi)) * _bits_per_nat(problem)
+        )
 
 
 def proven_value(problem: Problem, precoder: Complexes, objective: str) -> tuple[float, bool]:
     """A precoder's objective, rounded to the worse side, and whether it is provably feasible."""
     with ctx.workprec(_BITS):
-        received = _balls(problem.H) * _balls(precoder)
-        rate = _log_det(_identity(len(problem.H)) + _gram(received) / arb(problem.noise_power))
-        assert rate is not None  # I + A A^H is definite, with hundreds of bits to spare
-        rate *= _bits_per_nat(problem)
-        powers = [_energy(rows) for rows in np.split(precoder, problem.offsets[1:-1])]
+        K, F, rate = problem.subcarriers, precoder.reshape(-1, *precoder.shape[-2:]), arb(0)
+        for channel, beams in zip(problem.stack, F, strict=True):
+            snr = _gram(_balls(channel) * _balls(beams)) * K / arb(problem.noise_power)
+            nats = _log_det(_identity(len(channel)) + snr)
+            assert nats is not None  # I + A A^H is definite, with hundreds of bits to spare
+            rate += nats
+        rate *= _bits_per_nat(problem) / K
+        powers = [_energy(rows) for rows in np.split(F, problem.offsets[1:-1], axis=1)]
+        total = sum(powers, Fraction(0))
         feasible = all(p <= P for p, P in zip(powers, problem.power_limits.tolist(), strict=True))
+        feasible &= total <= problem.total_limit
         if objective != "rate" and problem.min_rate > 0:
             feasible &= rate >= problem.min_rate
-        total = sum(powers, Fraction(0))
         if objective == "power":
             return _above(_ball(total)), feasible
         if objective == "efficiency" and total:
-            rate /= _ball(total + _circuit_power(problem))
+            rate /= _ball(total / Fraction(problem.amplifier_efficiency) + _circuit_power(problem))
         return max(0.0, _below(rate)), feasible
 
 
@@ -61,11 +69,13 @@ def feasible_value(
     problem: Problem, precoders: Iterable[Complexes], objective: str
 ) -> float | None:
     """The value of a provably feasible point next to the first of these that has one."""
+    total = problem.total_power_limit
     for precoder in precoders:
         for margin in _MARGINS:
             stricter = replace(
                 problem,
                 power_limits=problem.power_limits * (1 - margin),
+                total_power_limit=total and total * (1 - margin),
                 min_rate=0.0 if objective == "rate" else problem.min_rate * (1 + margin),
             )
             nudged = metrics.reach_floor(stricter, precoder)
@@ -82,13 +92,23 @@ def _surplus_bound(problem: Problem, prices: Reals) -> Fraction | None:
         return Fraction(0)
     if not np.all((prices[live] > 0) & np.isfinite(prices[live])):
         return None
-    rows = len(problem.H)
+    blocks = [problem.stack[..., slice(*problem.offsets[i : i + 2])] for i in live]
+    total = Fraction(0)
+    for channels in zip(*blocks, strict=True):
+        if (one := _flat_surplus_bound(channels, prices[live], problem.noise_power)) is None:
+            return None
+        total += one
+    return total / problem.subcarriers
+
+
+def _flat_surplus_bound(
+    channels: Sequence[Complexes], prices: Reals, noise_power: float
+) -> Fraction | None:
+    rows, raus = len(channels[0]), list(zip(channels, prices.tolist(), strict=True))
     S = acb_mat(rows, rows)
-    for i in live:
-        S += _gram(_balls(problem.channels[i])) / (arb(prices[i]) * problem.noise_power)
-    priced = np.hstack(
-        [problem.channels[i] / math.sqrt(prices[i] * problem.noise_power) for i in live]
-    )
+    for H, price in raus:
+        S += _gram(_balls(H)) / (arb(price) * noise_power)
+    priced = np.hstack([H / math.sqrt(price * noise_power) for H, price in raus])
     d = np.zeros(rows)
     V, sigma, _ = np.linalg.svd(priced, full_matrices=rows > priced.shape[1])
     d[: len(sigma)] = sigma**2
@@ -122,7 +142,8 @@ def _log_det(A: Any) -> Any:
 
 
 def _live_raus(problem: Problem) -> list[int]:
-    return [i for i, H in enumerate(problem.channels) if H.any() and problem.power_limits[i] > 0]
+    limits = np.minimum(problem.power_limits, problem.total_limit)
+    return [i for i, H in enumerate(problem.channels) if H.any() and limits[i] > 0]
 
 
 def _circuit_power(problem: Problem) -> Fraction:
@@ -131,8 +152,10 @@ def _circuit_power(problem: Problem) -> Fraction:
 
 
 def _energy(entries: Complexes) -> Fraction:
-    parts = np.append(entries.real, entries.imag).tolist()
-    return sum((Fraction(part) ** 2 for part in parts), Fraction(0))
+    """The exact sum of squares. Denominators are powers of 2, so the largest is a common one."""
+    ratios = [part.as_integer_ratio() for part in np.append(entries.real, entries.imag).tolist()]
+    common = max(below for _, below in ratios)
+    return Fraction(sum((above * (common // below)) ** 2 for above, below in ratios), common**2)
 
 
 def _bits_per_nat(problem: Problem) -> Any:

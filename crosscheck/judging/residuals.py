@@ -1,25 +1,31 @@
 """Scaled KKT residuals of a point and prices. All are free of units, and 0 at the optimum.
 
 With ∇ = H^H (I + H Q H^H)^-1 H, the multiplier of Q ⪰ 0 is B − ∇. Write Ψ = I − B^-½ ∇ B^-½ and
-Q̃ = B^½ Q B^½. The prices are b_i = floor + λ_i with λ_i ≥ 0, where the floor is 0 for "rate", the
-least price for "power", and the lesser of that and the point's own efficiency η for "efficiency".
+Q̃ = B^½ Q B^½, for each subcarrier. The prices are b_i = floor + τ + λ_i, with τ ≥ 0 for the total
+limit and λ_i ≥ 0. The floor is 0 for "rate", the least price for "power", and for "efficiency" the
+lesser of that and η, the point's own efficiency over the amplifiers'.
 """
 
 import math
 
 import numpy as np
 
+from crosscheck.judging import points
 from dasmodel import Problem, metrics
+from dasmodel.metrics import Performance, adjoint
 from dasmodel.validation import Complexes, Reals
 
 RESIDUALS = ("primal", "psd", "dual", "stationarity", "complementarity")
 
 
 def limit_excess(problem: Problem, powers: Reals) -> Reals:
-    """(p_i − P_i) / P_i. An RAU with no power is measured against the total that is sent."""
+    """(p_i − P_i) / P_i. An RAU whose limit is 0 is judged by `points.leaks`."""
     limits = problem.power_limits
-    scale = np.where(limits > 0, limits, np.abs(powers).sum() or 1.0)
-    return (powers - limits) / scale
+    return np.divide(powers - limits, limits, out=np.zeros_like(powers), where=limits > 0)
+
+
+def total_excess(problem: Problem, power: float) -> float:
+    return power / problem.total_power_limit - 1 if problem.total_power_limit else 0.0
 
 
 def floor_shortfall(problem: Problem, rate: float, objective: str) -> float:
@@ -27,22 +33,14 @@ def floor_shortfall(problem: Problem, rate: float, objective: str) -> float:
     return 1 - rate / problem.min_rate if problem.min_rate and objective != "rate" else 0.0
 
 
-def psd_violation(covariance: Complexes) -> tuple[float, float]:
-    """Q's skew-Hermitian part and its most negative eigenvalue, both over its norm."""
-    size = np.linalg.norm(covariance, 2) or 1.0
-    skew = (covariance - covariance.conj().T) / 2
-    least = np.linalg.eigvalsh(covariance - skew)[0]
-    return float(np.linalg.norm(skew, 2) / size), max(0.0, float(-least / size))
-
-
 def optimality(
-    problem: Problem, precoder: Complexes, prices: Reals, objective: str
+    problem: Problem,
+    precoder: Complexes,
+    prices: Reals,
+    objective: str,
+    figures: Performance | None = None,
 ) -> dict[str, float]:
-    """dual = −λ_min(Ψ), stationarity = |Ψ Q̃| / |Q̃| in the Frobenius norm, and
-
-    complementarity = (Σ λ_i |P_i − p_i| + ν |rate − R_min|) / rate, where the weight ν of the
-    rate floor is 0 for "rate", 1 for "power" and 1 − floor / η for "efficiency".
-    """
+    """dual = −λ_min(Ψ), stationarity = |Ψ Q̃| / |Q̃| in the Frobenius norm, and complementarity."""
     usable = metrics.usable_raus(problem)
     if not usable.any():
         return dict.fromkeys(RESIDUALS[2:], 0.0)
@@ -50,23 +48,33 @@ def optimality(
         return dict.fromkeys(RESIDUALS[2:], math.inf)
     columns = np.repeat(usable, problem.antennas)
     root = np.sqrt(np.repeat(prices, problem.antennas)[columns])
-    H, F = metrics.unit_noise_channel(problem)[:, columns], precoder[columns]
-    U, sigma, _ = np.linalg.svd(H @ F)
-    received = np.append(sigma**2, np.zeros(len(H) - len(sigma)))
-    C = U.conj().T @ (H / root) / np.sqrt(1 + received)[:, None]  # Ψ = I − C^H C
-    priced = root[:, None] * F
+    F = precoder.reshape(-1, *precoder.shape[-2:])
+    C = points.whitened(problem, F)[0][..., columns] / root  # Ψ = I − C^H C
+    priced = root[:, None] * F[:, columns]
     R = np.asarray(np.linalg.qr(priced, mode="r"))  # R R^H is small, and has the norms of Q̃
-    moved = np.linalg.norm((priced - C.conj().T @ (C @ priced)) @ R.conj().T)
+    moved = np.linalg.norm((priced - adjoint(C) @ (C @ priced)) @ adjoint(R))
+    figures = figures or metrics.performance(problem, precoder)
+    return {
+        "dual": max(0.0, float(np.linalg.svd(C, compute_uv=False).max()) ** 2 - 1),
+        "stationarity": float(moved / (np.linalg.norm(R @ adjoint(R)) or 1.0)),
+        "complementarity": _complementarity(problem, figures, prices, usable, objective),
+    }
 
-    figures = metrics.performance(problem, precoder)
-    rate, eta = figures.rate / problem.bits_per_nat, figures.efficiency / problem.bits_per_nat
+
+def _complementarity(
+    problem: Problem, figures: Performance, prices: Reals, usable: points.Mask, objective: str
+) -> float:
+    """(Σ λ_i |P_i − p_i| + τ |total − Σ p_i| + ν |rate − R_min|) / rate, at the best τ.
+
+    The weight ν of the rate floor is 0 for "rate", 1 for "power" and 1 − floor / η otherwise.
+    """
+    rate = figures.rate / problem.bits_per_nat
+    eta = figures.efficiency / problem.bits_per_nat / problem.amplifier_efficiency
     least = float(prices[usable].min())
     floor = {"rate": 0.0, "power": least, "efficiency": min(least, eta)}[objective]
     weight = {"rate": 0.0, "power": 1.0, "efficiency": 1 - floor / eta if eta else 1.0}[objective]
-    slack = (prices - floor)[usable] @ np.abs(problem.power_limits - figures.rau_powers)[usable]
+    room = np.abs(problem.power_limits - figures.rau_powers)[usable]
+    shared = min(float(room.sum()), abs(problem.total_limit - figures.transmit_power))
+    slack = (prices[usable] - least) @ room + (least - floor) * shared
     slack += weight * abs(rate - problem.min_rate / problem.bits_per_nat)
-    return {
-        "dual": max(0.0, float(np.linalg.norm(C, 2)) ** 2 - 1),
-        "stationarity": float(moved / (np.linalg.norm(R @ R.conj().T) or 1.0)),
-        "complementarity": float(slack / rate) if rate else math.inf if slack else 0.0,
-    }
+    return float(slack / rate) if rate else math.inf if slack else 0.0

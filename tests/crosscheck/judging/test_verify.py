@@ -50,7 +50,10 @@ def test_an_answer_1e_4_short_fails(objective):
 def test_the_reason_names_the_rau_that_is_over_its_limit():
     F = fastsolvers.solve(PROBLEM, "rate").precoder * np.repeat([1, 1.1, 1], 2)[:, None]
     verdict = verify(PROBLEM, F @ F.conj().T, "rate")
-    assert verdict.reason == "RAU 1 is over its limit: it sends 1.21 W, and may send 1 W"
+    assert verdict.reason == (
+        "RAU 1 is over its limit by 21%: it sends 1.21 W, and may send 1 W; "
+        "scaled into its limits, it is optimal"
+    )
     assert verdict.residuals["primal"] == pytest.approx(0.21)
 
 
@@ -62,7 +65,6 @@ def test_each_residual_sees_its_own_condition():
     dear = residuals.optimality(PROBLEM, F, 2 * b, "rate")
     assert (dear["dual"], dear["stationarity"]) == pytest.approx((0, 0.5))
     assert residuals.optimality(PROBLEM, 0.9 * F, b, "rate")["complementarity"] > 0.01
-    assert residuals.psd_violation(np.diag([2.0, -1.0])) == (0, 0.5)
 
 
 def test_a_selected_solution_is_judged_on_its_active_set():
