@@ -1,23 +1,24 @@
 """Any supported file as named values. The format comes from the first bytes, not the suffix."""
 
-import re
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import islice, permutations
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
-from dasmodel.files import decoding, table
-from dasmodel.files.limits import Budget
+from dasmodel.files import decoding, foreign, netcdf, npy, parts, table, tree
+from dasmodel.files.long import Labelled
+from dasmodel.files.request import Request
 from dasmodel.validation import InputError
 
-#: Numeric arrays, object arrays of those (MATLAB's cells) and strings. A struct's or a group's
-#: members are named `outer.inner`.
+#: Numeric arrays, object arrays of those (MATLAB's cells) and strings, which also stand for what
+#: cannot be read. A struct's or a group's members are named `outer.inner`.
 Contents = dict[str, Any]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+_NAMES_SHOWN = 20
 
 
 @contextmanager
@@ -27,70 +28,57 @@ def reading(path: Path) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    except (FileNotFoundError, PermissionError, IsADirectoryError) as error:
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except ImportError as error:
+        raise InputError(f"{path}: reading it needs {error.name}: install that") from error
     except Exception as error:
         # The libraries behind these formats raise almost anything on a damaged file.
         cause = " ".join(str(error).split())[:200] or type(error).__name__
-        raise InputError(f"{path}: it is cut short or damaged ({cause}): save it again") from error
+        state = "too large for memory" if isinstance(error, MemoryError) else "cut short"
+        raise InputError(f"{path}: it is {state} or damaged ({cause}): save it again") from error
 
 
 def read(path: Path, variable: str | None = None) -> Contents:
     """What the file holds. Given a `variable`, others may be left unread."""
-    only = re.split("[./]", variable.strip("/"))[0] if variable else None
+    request = Request(variable)
+    found = _nested(path, request)
+    if isinstance(found, Labelled):
+        return {variable or "table": found}
+    return dict(tree.flatten(found, "", request.names))
+
+
+def _nested(path: Path, request: Request) -> Any:
     with path.open("rb") as file:
         head = file.read(520)
     if not head:
         raise InputError("it is empty")
-    tree: Any
+    foreign.refuse_by_head(head)
     if _HDF5 in (head[:8], head[512:]):
         from dasmodel.files import hdf5
 
-        tree = hdf5.read(path, only, from_matlab=head.startswith(b"MATLAB"))
-    elif head[126:128] in (b"IM", b"MI") or (path.suffix.lower() == ".mat" and head[:1] != b"#"):
+        return hdf5.read(path, request, from_matlab=head.startswith(b"MATLAB"))
+    if head.startswith(b"\x93NUMPY"):
+        return npy.read_array(path)
+    if head.startswith((b"PK\3\4", b"PK\5\6")):
+        return npy.read_archive(path, request)
+    if head.startswith((b"CDF\1", b"CDF\2")):
+        return netcdf.read(path, request)
+    if head.startswith(b"PAR1") and b"\0" in head:
+        from dasmodel.files import parquet
+
+        return parquet.read(path, request.given)
+    # Version 4 has no signature, but starts with a small integer.
+    named = path.suffix.lower() == ".mat" and (head.startswith(b"MATLAB") or b"\0" in head[:4])
+    if named or head[124:128] in (b"\0\1IM", b"\1\0MI"):
         from dasmodel.files import matlab
 
-        tree = matlab.read(path, only)
-    elif head.startswith(b"\x93NUMPY"):
-        with path.open("rb") as file:
-            tree = {"array": _read_npy(file, Budget())}
-    elif head.startswith(b"PK"):
-        tree = _read_npz(path, only)
-    else:
-        text = decoding.read_text(path)
-        if text.startswith("# Created by Octave"):
-            raise InputError("it is in Octave's own text format: use save('-v7', ...)")
-        if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-            tree = _from_json(decoding.parse_json(text), "")
-        else:
-            tree = table.parse_table(text)
-    return dict(_flatten(tree, ""))
-
-
-def _read_npy(file: IO[bytes], budget: Budget) -> Any:
-    first = np.lib.format.read_magic(file) == (1, 0)
-    header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
-    shape, _, dtype = header(file)
-    if dtype.hasobject:
-        return "pickled objects, which are never loaded: save a numeric array"
-    budget.spend(shape, max(16, dtype.itemsize))
-    file.seek(0)
-    array = np.lib.format.read_array(file, allow_pickle=False)
-    if dtype.names:
-        return {name: array[name] for name in dtype.names}
-    return str(array.item()) if dtype.kind == "U" and array.ndim == 0 else array
-
-
-def _read_npz(path: Path, only: str | None) -> dict[str, Any]:
-    budget, tree = Budget(), {}
-    with zipfile.ZipFile(path) as archive:
-        names = [name[:-4] for name in archive.namelist() if name.endswith(".npy")]
-        if not names:
-            raise InputError("it is a workbook or an archive with no arrays: save it as CSV")
-        for name in [only] if only in names else names:
-            with archive.open(f"{name}.npy") as member:
-                tree[name] = _read_npy(member, budget)
-    return tree
+        return matlab.read(path, request)
+    text = decoding.read_text(path)
+    foreign.refuse_touchstone(path, text)
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        return _from_json(decoding.parse_json(text), "")
+    return table.parse_table(text, request.given)
 
 
 def _from_json(value: Any, name: str) -> Any:
@@ -102,48 +90,6 @@ def _from_json(value: Any, name: str) -> Any:
         return np.array(value)
     except ValueError as error:
         raise InputError(f"{name or 'the array'} has rows of unequal length") from error
-
-
-def _flatten(value: Any, name: str) -> Iterator[tuple[str, Any]]:
-    if isinstance(value, np.ndarray) and value.dtype.kind == "O" and value.size:
-        first = value.flat[0]
-        structs = isinstance(first, dict) and first.keys() != {"real", "imag"}
-        if structs and all(
-            isinstance(item, dict) and item.keys() == first.keys() for item in value.flat
-        ):
-            # A cell of structs is a struct of cells, unless each struct is one complex array.
-            value = {key: _each(value, lambda item, key=key: item[key]) for key in first}
-    if isinstance(value, dict) and value.keys() != {"real", "imag"}:
-        for key, item in value.items():
-            yield from _flatten(item, f"{name}.{key}" if name else key)
-    elif value is not None:
-        yield name or "array", _complex(value, name)
-
-
-def _each(cell: np.ndarray, function: Any) -> np.ndarray:
-    result = np.empty(cell.shape, object)
-    for index, item in np.ndenumerate(cell):
-        result[index] = function(item)
-    return result
-
-
-def _complex(value: Any, name: str) -> Any:
-    """With every pair of "real" and "imag" joined."""
-    if isinstance(value, np.ndarray) and value.dtype.kind == "O":
-        return _each(value, lambda item: _complex(item, name))
-    if not isinstance(value, dict) or value.keys() != {"real", "imag"}:
-        return value
-    real, imaginary = np.asarray(value["real"]), np.asarray(value["imag"])
-    for part, array in (("real", real), ("imag", imaginary)):
-        if array.dtype.kind not in "iuf":
-            raise InputError(f"{name}.{part} holds text or null: give real numbers, without quotes")
-    if real.shape != imaginary.shape:
-        raise InputError(
-            f"{name}.real has shape {real.shape} and {name}.imag {imaginary.shape}: give one shape"
-        )
-    joined = real.astype(np.complex128)
-    joined.imag = imaginary
-    return joined
 
 
 def format_of(found: Contents) -> str | None:
@@ -162,31 +108,75 @@ def describe(value: Any) -> str:
 
 
 def _is_complex(value: Any) -> bool:
-    if isinstance(value, np.ndarray) and value.dtype.kind == "O":
-        return any(map(_is_complex, value.flat))
-    return np.iscomplexobj(value)
+    return any(map(np.iscomplexobj, tree.leaves(value)))
 
 
-def choose(contents: Contents, variable: str | None) -> tuple[str, np.ndarray]:
-    """The named array, or the only one that there is."""
-    arrays = {
+def _arrays(contents: Contents) -> dict[str, np.ndarray]:
+    return {
         name: value
         for name, value in contents.items()
         if isinstance(value, np.ndarray) and value.dtype.kind in "iufcO"
     }
+
+
+def choose(contents: Contents, variable: str | None) -> tuple[str, np.ndarray]:
+    """The named array or pair of parts, or the only one that there is."""
+    arrays, request = _arrays(contents), Request(variable)
     if variable is None:
         names = [name for name, value in arrays.items() if value.size != 1 or value.dtype == object]
         names = names or list(arrays)
+        if len(names) == 2 and (pair := _pair(arrays, names)):
+            return _joined(arrays, *pair)
+    elif variable in arrays:
+        names = [variable]
+    elif len(request.names) == 2 and all(name in arrays for name in request.names):
+        return _joined(arrays, *request.names)
     else:
-        dotted = variable.strip("/").replace("/", ".")
-        names = [name for name in arrays if name in (variable, dotted)]
+        dotted = ",".join(request.names)
         # A struct's name stands for its one complex member.
         inside = (name for name in arrays if name.startswith(f"{dotted}."))
-        names = names or [name for name in inside if _is_complex(arrays[name])]
+        names = [dotted] if dotted in arrays else [n for n in inside if _is_complex(arrays[n])]
     if len(names) == 1:
         return names[0], arrays[names[0]]
+
     listed = [f"{name!r} ({describe(value)})" for name, value in contents.items()]
-    held = ", ".join(listed[:20]) + (f" and {len(listed) - 20} more" if listed[20:] else "")
+    held = ", ".join(listed[:_NAMES_SHOWN])
+    held += f" and {len(listed) - _NAMES_SHOWN} more" if listed[_NAMES_SHOWN:] else ""
     missing = f"it has no array {variable!r}; " if variable else ""
     remedy = "choose one with --variable" if arrays else "give a file with an array of numbers"
+    if pair := _pair(arrays, list(islice(arrays, _NAMES_SHOWN))):
+        remedy += f", or a real and an imaginary part, such as --variable {','.join(pair)}"
     raise InputError(f"{missing}it holds {held or 'nothing'}: {remedy}")
+
+
+def _pair(arrays: dict[str, np.ndarray], names: list[str]) -> tuple[str, str] | None:
+    """Two of these whose names leave no doubt that they are a real and an imaginary part."""
+    for real, imaginary in permutations(names, 2):
+        if parts.named_as(real, imaginary, parts.CARTESIAN) and _alike(arrays, real, imaginary):
+            return real, imaginary
+    return None
+
+
+def _alike(arrays: dict[str, np.ndarray], one: str, other: str) -> bool:
+    same_shape = arrays[one].shape == arrays[other].shape
+    return same_shape and not _is_complex(arrays[one]) and not _is_complex(arrays[other])
+
+
+def _joined(arrays: dict[str, np.ndarray], real: str, imaginary: str) -> tuple[str, np.ndarray]:
+    if parts.named_as(imaginary, real, parts.CARTESIAN + parts.LETTERS):
+        raise InputError(f"the real part comes first, such as --variable {imaginary},{real}")
+    if any(parts.named_as(*names, parts.POLAR) for names in permutations((real, imaginary))):
+        raise InputError(
+            f"{real} and {imaginary} are a magnitude and a phase: save the complex array, "
+            "or its real and imaginary parts"
+        )
+    if real == imaginary:
+        raise InputError(f"--variable has {real} twice: give the real, then the imaginary part")
+    return f"{real},{imaginary}", tree.joined(arrays[real], arrays[imaginary], real, imaginary)
+
+
+def other_half(contents: Contents, name: str) -> str | None:
+    """The array beside this one that looks like the other part of the same complex numbers."""
+    arrays = _arrays(contents)
+    beside = (n for n in arrays if name in arrays and parts.are_halves(name, n))
+    return next((n for n in beside if _alike(arrays, name, n)), None)

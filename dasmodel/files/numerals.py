@@ -9,6 +9,8 @@ _NUMBER = re.compile(
     rf"|(?P<lone_sign>[+-]?)(?P<lone>{_MAGNITUDE})?\*?(?:[ij]|im)",
     re.IGNORECASE | re.ASCII,
 )
+#: What spreadsheets and R put in a cell that has no value.
+MISSING = re.compile(r"#.*|n/?a|null|none", re.IGNORECASE)
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u200b": None})
 
 
@@ -30,3 +32,12 @@ def parse_complex(text: str) -> complex | None:
         return complex(0, float(match["lone_sign"] + (match["lone"] or "1")))
     imaginary = float(match["sign"][-1] + (match["imag"] or "1")) if match["sign"] else 0.0
     return complex(float(match["real"]), imaginary)
+
+
+def parse_cell(text: str) -> complex | None:
+    """As `parse_complex`, in a table's cell, where a comma can only be a decimal mark."""
+    return parse_complex(text.replace(",", "."))
+
+
+def is_written_real(text: str) -> bool:
+    return not text.rstrip(") ").lower().endswith(("i", "j", "im"))

@@ -15,6 +15,7 @@ from dasmodel.batch import ProblemBatch
 from dasmodel.files import channels, contents, doubts, stored, units
 from dasmodel.files.axes import BAND_AXES, CASE, PATH, Axis
 from dasmodel.files.channels import Cases
+from dasmodel.files.long import Labelled
 from dasmodel.problem import Problem, full_power_snr, outline
 from dasmodel.validation import InputError
 
@@ -220,7 +221,21 @@ def _channels(
         saved = {name: getattr(problem, name) for name in QUANTITIES}
         return "H", [Cases(problem.H[None], source.antennas or problem.antennas)], [], saved
     name, value = contents.choose(found, source.variable)
+    if other := contents.other_half(found, name):
+        listener.warn(
+            f"{name} is read alone, but {other} lies beside it and looks like its other half. "
+            "Give a real and an imaginary part to --variable together, with a comma between them"
+        )
     axes, antennas = source.axes, source.antennas
+    if isinstance(value, Labelled):
+        if value.antennas and antennas not in (None, value.antennas):
+            raise InputError(
+                f"--antennas is {antennas} but its RAUs have {value.antennas}: drop it"
+            )
+        axes, antennas = value.axes(axes), antennas or value.antennas
+        for remark in value.remarks:
+            listener.caution(remark)
+        value = np.asarray(value)
     return name, *channels.arrange(name, value, axes, antennas, source.wideband, listener.warn), {}
 
 

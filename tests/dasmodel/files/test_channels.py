@@ -5,9 +5,10 @@ import zipfile
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dasmodel import InputError
@@ -60,7 +61,26 @@ def save_hdf5(path, matrix):
         file["run/H"] = matrix
 
 
+def save_classic(path, matrix, version=1):
+    with scipy.io.netcdf_file(path, "w", version=version) as file:
+        for name, length in zip(("rx", "tx"), matrix.shape, strict=True):
+            file.createDimension(name, length)
+        for name, part in (("H_re", matrix.real), ("H_im", matrix.imag)):
+            file.createVariable(name, "d", ("rx", "tx"))[:] = part
+
+
+def save_long(path, matrix):
+    rx, tx = np.indices(matrix.shape).reshape(2, -1)
+    parts = {"real": matrix.real.ravel(), "imag": matrix.imag.ravel()}
+    pd.DataFrame({"tx": tx, "rx": rx, **parts}).to_parquet(path)
+
+
 WRITERS = {
+    "classic.nc": save_classic,
+    "offset.nc": lambda path, H: save_classic(path, H, version=2),
+    "long.parquet": save_long,
+    "parts.npz": lambda path, H: np.savez(path, imagH=H.imag, realH=H.real),
+    "parts.mat": lambda path, H: scipy.io.savemat(path, {"s": {"re": H.real, "im": H.imag}}),
     "v4.mat": lambda path, H: scipy.io.savemat(path, {"H": H}, format="4"),
     "v5.mat": lambda path, H: scipy.io.savemat(path, {"H": H, "fc": 2.4e9, "note": "indoor"}),
     "v7.mat": lambda path, H: scipy.io.savemat(path, {"s": {"H": H}}, do_compression=True),
@@ -77,10 +97,12 @@ WRITERS = {
 
 
 @pytest.mark.parametrize("name", WRITERS)
-def test_every_format_gives_the_same_matrix(tmp_path, name):
-    WRITERS[name](tmp_path / name, H)
-    [cases] = read(tmp_path / name)
-    assert np.array_equal(cases.H, [H])
+@settings(max_examples=8)
+@given(rx=st.integers(1, 4), tx=st.integers(2, 4), scale=st.sampled_from([1e-9, 1.0, 1e4]))
+def test_every_format_gives_the_same_matrix(tmp_path_factory, name, rx, tx, scale):
+    WRITERS[name](path := tmp_path_factory.getbasetemp() / name, matrix := scale * gaussian(rx, tx))
+    [cases] = read(path)
+    assert np.array_equal(cases.H, [matrix])
 
 
 @pytest.mark.parametrize("name", [name for name in WRITERS if name != "h.txt"])
@@ -118,6 +140,22 @@ class TestCells:
         assert cases.antennas == (3, 2)
         assert np.array_equal(cases.H, [H, 2 * H])
 
+    @pytest.mark.parametrize(("raus", "users"), [(1, 1), (2, 1), (1, 3), (2, 3)])
+    def test_of_structs_of_cells_of_structs(self, tmp_path, save, raus, users):
+        array = gaussian(raus, users, 2, 4, 3)
+        sites = [{"user": cell(*({"channel": H} for H in rau))} for rau in array]
+        save(tmp_path / "h.mat", {"ds": cell(*sites)})
+        [cases] = read(tmp_path / "h.mat", "ds.user.channel", "rau,user,rx,tx,subcarrier=1")
+        assert cases.antennas == (4,) * raus
+        assert np.array_equal(cases.H, np.concatenate(array[..., 1], axis=-1))
+
+    def test_of_subcarriers_and_of_paths(self, tmp_path, save):
+        save(tmp_path / "h.mat", {"H": cell(H, 2 * H, 4 * H)})
+        value = contents.read(tmp_path / "h.mat")["H"]
+        [cases], _ = channels.arrange("H", value, "subcarrier=1:3,rx,tx", None, wideband=True)
+        assert np.array_equal(cases.H, [[2 * H, 4 * H]])
+        assert np.allclose(read(tmp_path / "h.mat", axes="path,rx,tx")[0].H, [7 * H])
+
     def test_are_never_guessed(self, tmp_path, save):
         save(tmp_path / "h.mat", {"H": cell(H, H)})
         with pytest.raises(InputError, match=r"1 x 2 cell.*--axes case,rx,tx.*rau"):
@@ -133,6 +171,42 @@ def test_any_order_of_axes(order):
     expected = array[cases.positions["user"], cases.positions["time"]].reshape(6, 4, 30)
     assert np.array_equal(cases.H, expected)
     assert len(set(zip(*cases.positions.values(), strict=True))) == 6
+
+
+@given(st.permutations(range(8)), st.booleans())
+def test_planar_arrays_paths_parts_and_subcarriers_in_any_order(order, wideband):
+    names = ["user", "subcarrier", "rx", "rau", "tx", "tx", "path", "complex"]
+    array = np.random.default_rng(0).integers(-99, 99, (2, 3, 2, 2, 3, 4, 2, 2), np.int8)
+    axes = ",".join(names[k] for k in order)
+    [cases], _ = channels.arrange("H", array.transpose(order), axes, None, wideband)
+    expected = (array @ [1, 1j]).sum(-1)
+    if order.index(5) < order.index(4):  # the file's last tx axis varies fastest
+        expected = expected.swapaxes(-1, -2)
+    expected = expected.reshape(2, 3, 2, 24)[
+        tuple(cases.positions[n] for n in names[: 2 - wideband])
+    ]
+    assert cases.antennas == (12, 12)
+    assert np.array_equal(cases.H, expected)
+
+
+@pytest.mark.parametrize(
+    ("axes", "shape", "antennas"),
+    [
+        ("snapshot,rau", (2, 1, 5), (1,) * 5),
+        ("rx,time", (5, 2, 1), (1,)),
+        ("rx,rx", (1, 10, 1), (1,)),
+        ("user,tx=1:4", (2, 1, 3), (3,)),
+    ],
+)
+def test_an_absent_axis_is_one_antenna(axes, shape, antennas):
+    [cases], _ = channels.arrange("H", H, axes, None)
+    assert (cases.H.shape, cases.antennas) == (shape, antennas)
+
+
+def test_too_many_subcarriers_are_refused_before_they_are_copied():
+    terabytes = np.broadcast_to(np.float32(1), (10**9, 16, 16))
+    with pytest.raises(InputError, match="1,000,000,000 subcarriers"):
+        channels.arrange("H", terabytes, "subcarrier,rx,tx", None, wideband=True)
 
 
 @pytest.mark.parametrize(

@@ -71,6 +71,10 @@ def test_what_numpy_and_pandas_write(matrix):
         '"1.5+2i","-0.25-1i","3"\n"4i","5.125","-6+0.5i"',
         CLEAN.replace("-", "−"),
         CLEAN.replace("\n", ",\n"),
+        "# rx, tx, H\n" + CLEAN,
+        "Channel H\n" + CLEAN.replace(",", " "),
+        "rx,h1,h2,h3\nfirst," + CLEAN.replace("\n", "\nsecond,", 1),
+        "tx,tx,tx\n" + CLEAN,
     ],
 )
 def test_a_spreadsheets_habits_change_nothing(text):
@@ -129,6 +133,11 @@ def test_any_bytes_are_decoded_or_refused_cleanly(data):
         ("1.5 Gbps", "rate", 1.5e9),
         ("3bit/s/Hz", "rate", 30),
         ("1.2km", "distance", 1200),
+        ("-174dBm/Hz", "noise", 10**-19.4),
+        ("2 pW/hz", "noise", 2e-11),
+        ("-101dBm", "noise", 10**-13.1),
+        ("35%", "fraction", 0.35),
+        ("100ns", "time", 1e-7),
     ],
 )
 def test_units(text, kind, value):
@@ -149,6 +158,9 @@ def test_a_dbm_is_30_db_below_a_dbw(level):
         ("1,5W", "power"),
         ("20MHz", "power"),
         ("nan", "power"),
+        ("-174dBm/Hz", "power"),
+        ("-174/Hz", "noise"),
+        ("-174dB/Hz", "noise"),
         ("50MB/s", "rate"),
         ("800Mbps/Hz", "rate"),
     ],

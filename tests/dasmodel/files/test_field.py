@@ -1,0 +1,80 @@
+"""Files as the field stores them, through the command and through `dasmodel.read`."""
+
+import json
+import re
+import warnings
+
+import numpy as np
+import pytest
+
+import dasmodel
+import fastsolvers
+from tests.known import ROOT
+
+FIELD = ROOT / "tests" / "cases" / "field"
+LINES = [json.loads(line) for line in (FIELD / "expected.jsonl").read_text("utf-8").splitlines()]
+#: Each expected cause, in the words of our message.
+CAUSES = {
+    "polar_columns.csv": "phases and amplitudes .*not a column for each antenna",
+    "link.s2p": "Touchstone",
+    "lists.csv": "column .*holds lists",
+    "sheet.xlsx": "workbook: save the sheet as CSV",
+    "missing.nc": r"snapshot 1.*missing entry.*skip.bad",
+    "octave.bin": "Octave's own binary format.*-v7",
+    "split_nc4.nc": "h_imag lies beside it",
+    "merged.mat": "names 3 axes.*which has 2",
+    "mostly_blocked.npy": "SNR at full power is very low.*noise.power",
+    "decibels.npy": "may be decibels",
+}
+
+
+def lines(key):
+    return pytest.mark.parametrize(
+        "line", [line for line in LINES if key in line], ids=lambda line: line["file"]
+    )
+
+
+def read(line):
+    words = line["options"].split()
+    keywords = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+    return dasmodel.read(FIELD / line["file"], 1.0, **keywords)
+
+
+def solve(command, line):
+    return command(f"solve --power-limit 1 --json {line['options']}", FIELD / line["file"])
+
+
+def test_every_line_is_tested():
+    assert all(len(line.keys() & {"H", "refusal", "warning"}) == 1 for line in LINES)
+
+
+@lines("H")
+def test_what_is_read(command, line):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "each frequency is a problem of its own")
+        batch, finished = read(line), solve(command, line)
+    expected = np.array(line["H"]["real"]) + 1j * np.array(line["H"]["imag"])
+    assert (batch.H.shape, list(batch.antennas)) == (expected.shape, line["antennas"])
+    assert np.allclose(batch.H, expected, rtol=1e-12, atol=0)
+    assert "warning" not in finished.err
+    rates = [row["rate"] for row in finished.objects]
+    assert rates == fastsolvers.solve_batch(batch).rate.tolist()
+
+
+@lines("refusal")
+def test_what_is_refused(command, line):
+    assert re.search(CAUSES[line["file"]], solve(command, line).error)
+    with pytest.raises(dasmodel.InputError, match=CAUSES[line["file"]]):
+        read(line)
+
+
+@lines("warning")
+def test_what_brings_a_warning(command, line):
+    finished = solve(command, line)
+    assert finished.code == 0
+    assert re.search(f"^warning: .*{CAUSES[line['file']]}", finished.err, re.MULTILINE)
+    with pytest.warns(UserWarning) as heard:  # noqa: PT030
+        read(line)
+    assert any(re.search(CAUSES[line["file"]], str(each.message)) for each in heard)
+    assert {each.filename for each in heard} == {__file__}

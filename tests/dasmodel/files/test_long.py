@@ -1,0 +1,223 @@
+"""A long table is read rightly or refused. It is never taken for a matrix."""
+
+import contextlib
+import io
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import dasmodel
+from dasmodel import InputError
+from dasmodel.files.table import parse_table
+from tests.known import gaussian
+
+NAMES = {
+    "user": ["user", "UE", "case", "snapshot_id", "Trial", "Time (s)"],
+    "subcarrier": ["subcarrier", "Sub-carrier", "sc_idx", "Frequency (GHz)", "freq_hz"],
+    "rx": ["rx", "RX", "rxIdx", "Rx antenna", "rx_ant", "row", "ue_antenna", "rxid"],
+    "rau": ["rau", "AP", "bs_id"],
+    "tx": ["tx", "Tx", "TxIndex", "tx_port", "col", "transmit antenna"],
+}
+LABELS = [
+    lambda k: k,
+    lambda k: k + 1,
+    lambda k: 7 * k - 3,
+    lambda k: k + 1.0,
+    lambda k: [f"ant{n + 9}" for n in k],
+]
+
+
+def decibels(h):
+    return 20 * np.log10(abs(h))
+
+
+def degrees(h):
+    return np.angle(h, deg=True)
+
+
+VALUES = [
+    {"real": np.real, "imag": np.imag},
+    {"I": np.real, "Q": np.imag},
+    {"Re(H)": np.real, "Im(H)": np.imag},
+    {"Hre": np.real, "Him": np.imag},
+    {"In-phase": np.real, "Quadrature": np.imag},
+    {"s21_real": np.real, "s21_imag": np.imag},
+    {"h": lambda h: [f"{z.real!r}{z.imag:+}i" for z in h.tolist()]},
+    {"gain": lambda h: list(map(str, h))},
+    {"magnitude": abs, "phase_deg": degrees},
+    {"|H|": abs, "Phase [°]": lambda h: degrees(h) % 360},
+    {"amp": abs, "phase": np.angle},
+    {"Mag (dB)": decibels, "Angle (rad)": lambda h: np.angle(h) + 4 * np.pi},
+    {"gain_dB": decibels, "phaseDeg": degrees},
+    {"re": np.real, "im": np.imag, "abs": abs, "phase": degrees},
+]
+
+
+@st.composite
+def long_tables(draw):
+    """A frame, and its channels as (user, subcarrier, rx, all tx)."""
+    axes = [a for a in NAMES if a == "tx" or draw(st.booleans())]
+    shape = [draw(st.integers(1 + (a == "tx"), 3)) if a in axes else 1 for a in NAMES]
+    H = gaussian(*shape)
+    positions = dict(zip(NAMES, np.indices(shape).reshape(5, -1), strict=True))
+    if draw(st.booleans()):
+        positions["tx"] = positions["tx"] + shape[-1] * positions["rau"]
+    columns = {
+        draw(st.sampled_from(NAMES[a])): draw(st.sampled_from(LABELS))(positions[a]) for a in axes
+    }
+    columns |= {name: part(H.ravel()) for name, part in draw(st.sampled_from(VALUES)).items()}
+    extras = {"distance": np.linspace(1.5, 9, H.size), "note": "lab", "id": np.arange(H.size)}
+    columns |= {name: column for name, column in extras.items() if draw(st.booleans())}
+    frame = pd.DataFrame(columns)[draw(st.permutations(list(columns)))]
+    frame = frame.sample(frac=1, random_state=draw(st.integers(0, 9)))
+    return frame, H.reshape(*shape[:3], -1), (shape[-1],) * shape[-2], "subcarrier" in axes
+
+
+def quietly(path, **keywords):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)
+        return dasmodel.read(path, 1.0, **keywords)
+
+
+def write(frame, path, separator, index):
+    if separator is None:
+        frame.to_parquet(path, index=index)
+    else:
+        frame.to_csv(path, sep=separator, index=index)
+    return path
+
+
+formats = {"separator": st.sampled_from([",", ";", "\t", None]), "index": st.booleans()}
+
+
+@given(table=long_tables(), **formats)
+def test_any_ordinary_form_is_read(tmp_path_factory, table, separator, index):
+    frame, H, antennas, wideband = table
+    path = write(frame, tmp_path_factory.getbasetemp() / "long", separator, index)
+    batch = quietly(path, wideband=wideband)
+    assert (batch.stack.shape, batch.antennas) == (H.shape, antennas)
+    assert np.allclose(batch.stack, H, rtol=1e-12, atol=0)
+
+
+@settings(max_examples=40)
+@given(table=long_tables(), **formats)
+def test_a_repeated_or_missing_row_is_refused(tmp_path_factory, table, separator, index):
+    frame, H, antennas, wideband = table
+    path = tmp_path_factory.getbasetemp() / "long"
+    twice = pd.concat([frame, frame[:1]], ignore_index=True)
+    with pytest.raises(InputError, match="are both"):
+        quietly(write(twice, path, separator, index), wideband=wideband)
+    if H.size > sum(antennas) and len(frame) > 4:  # else it is a table with an antenna fewer
+        with pytest.raises(InputError, match=r"no row for|missing entry"):
+            quietly(write(frame[1:], path, separator, index), wideband=wideband)
+
+
+@given(st.integers(1, 3), st.integers(3, 4), st.integers(0, 1), st.sampled_from(["", "a,b,c,d"]))
+def test_without_names_it_is_refused(rx, tx, first, header):
+    H = gaussian(rx, tx).ravel()
+    rows = np.column_stack([*np.indices((rx, tx)).reshape(2, -1) + first, H.real, H.imag])
+    np.savetxt(text := io.StringIO(), rows, delimiter=",", header=header, comments="")
+    with pytest.raises(InputError, match="look like indices"):
+        parse_table(text.getvalue())
+
+
+@given(st.text("0123.-,,,,\n\n\nabi", max_size=40), st.sampled_from(["rx,tx,h", "k,ap,mag,phase"]))
+def test_any_rows_are_read_or_refused_cleanly(rows, header):
+    with contextlib.suppress(InputError):
+        assert parse_table(f"{header}\n{rows}").size
+
+
+@pytest.fixture
+def read(tmp_path):
+    def from_text(text, **keywords):
+        (tmp_path / "t.csv").write_text(text.replace(" / ", "\n"), encoding="utf-8")
+        return quietly(tmp_path / "t.csv", **keywords)
+
+    return from_text
+
+
+@pytest.mark.parametrize(
+    ("text", "keywords", "H"),
+    [
+        ("# rx tx re im / 0 0 1 2 / 0 1 3 4", {}, [[[1 + 2j, 3 + 4j]]]),
+        ("Room 4 / rx;tx;re;im / 1;1;1,5;2 / 1;2;3;-4", {}, [[[1.5 + 2j, 3 - 4j]]]),
+        ('"tx" "h" / "1" 2 5 / "2" 1 7', {}, [[[7, 5]]]),
+        ("tx,h / 0,1 / tx,h / 1,2", {}, [[[1, 2]]]),
+        ("i,j,re,im / 0,0,1,2 / 0,1,3,4", {"axes": "tx"}, [[[1 + 2j, 3 + 4j]]]),
+        ("tx,rx,h / 0,0,1 / 1,0,2", {"axes": "rx,tx"}, [[[1, 2]]]),
+        ("k,tx,h / 0,0,1 / 0,1,2 / 1,0,3 / 1,1,4", {"axes": "case=1"}, [[[3, 4]]]),
+        ("tx,a,b,c / 0,1,2,9 / 1,3,4,9", {"variable": "a,b"}, [[[1 + 2j, 3 + 4j]]]),
+        ("tx,path,h / 0,0,1 / 0,1,2 / 1,0,3 / 1,1,4", {}, [[[3, 7]]]),
+        ("sc,freq,tx,h / 0,2.4,0,1 / 1,2.5,0,2", {}, [[[1]], [[2]]]),
+        ("time,tx,h / 0.1,0,1 / 0.2,1,2", {}, [[[1, 2]]]),
+        ("ue,tx,h / 0,0,1 / 0,1,2 / 1,0,3", {"skip_bad": True}, [[[1, 2]]]),
+    ],
+)
+def test_less_usual_tables(read, text, keywords, H):
+    assert read(text, **keywords).H.tolist() == H
+
+
+def test_raus_may_differ_in_size(read):
+    batch = read("ap,tx,h / B,0,3 / A,1,2 / A,0,1")
+    assert (batch.antennas, batch.H.tolist()) == ((2, 1), [[[1, 2, 3]]])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("tx,mag,phase / 0,1,90 / 1,1,45", "degrees or in unwrapped radians"),
+        ("tx,mag,phase_deg / 0,-60,90 / 1,-70,45", "call it magnitude_db"),
+        ("tx,power,phase_deg / 0,4,90 / 1,9,45", "no complex channel"),
+        ("tx,loss_db,phase_deg / 0,60,90 / 1,70,45", "no complex channel"),
+        ("tx,mag^2,phase_deg / 0,4,90 / 1,9,45", "no complex channel"),
+        ("tx,magnitude / 0,4 / 1,9", "no complex channel"),
+        ("tx,value,other / 0,4,0.5 / 1,9,0.7", "no complex channel"),
+        ("tx,a_re,a_im,b_re,b_im / 0,1,2,3,4", "--variable|variable='a_re,a_im'"),
+        ("i,j,re,im / 0,0,1,2 / 0,1,3,4 / 1,0,1,2 / 1,1,3,4", "index columns are 'i', 'j'"),
+        ("rx,rx_ant,h / 0,0,1 / 0,1,3 / 1,0,1 / 1,1,3", "index columns are"),
+        ("receiver,transmitter,h / 0,0,1 / 0,1,3", "index columns are"),
+        ("ue,rx,h / 0,0,1 / 1,1,2", "missing entry"),
+        ("rx,tx,h / 0,0,1 / ,1,2", "line 3 has no 'rx'"),
+        ("rx,tx,re,im / 0,0,1,2 / 0,1,3,x", "line 3 has 'x' under 'im'"),
+        ("rx,tx,re,im / 0,0,1,2 / 0,1,3,", "missing entry"),
+        ("rx,tx,re,im / 0,0,1,5,2,5 / 0,1,3,5,4,5", "keep commas out of numbers"),
+        ("I0,Q0,I1,Q1 / 1,2,3,4", "real and imaginary columns"),
+        ("amp1,amp2 / 1.5,2.5", "amplitudes"),
+        ("snr,rssi,x / 17,-60,2.5", "not a column for each antenna"),
+        ("snapshot,h1,h2 / 0,1+1i,2i / 1,3i,4i", "2 columns or pairs"),
+    ],
+)
+def test_what_could_be_misread_is_refused(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "remark"),
+    [
+        ("tx,mag,phase\n0,1,1.5\n1,1,3", "'phase' is read as radians"),
+        ("tx,re,im,scale\n0,1,2,8\n1,3,4,9", "without the column.*'scale'"),
+        ("tx,h\n0,1\n2,3", "'tx' skips from 0 to 2"),
+    ],
+)
+def test_what_is_assumed_is_said(tmp_path, text, remark):
+    (tmp_path / "t.csv").write_text(text, encoding="utf-8")
+    with pytest.warns(UserWarning, match=remark):
+        dasmodel.read(tmp_path / "t.csv", 1.0)
+
+
+def test_parquet_as_pandas_writes_it(tmp_path):
+    path, H = tmp_path / "t.parquet", gaussian(2, 3).real
+    pd.DataFrame(H, index=["first", "second"], columns=list("abc")).to_parquet(path)
+    assert np.array_equal(quietly(path).H, [H])
+    pd.DataFrame({"h": H[0]}).rename_axis("tx").to_parquet(path)
+    assert np.array_equal(quietly(path).H, [H[:1]])
+    pd.DataFrame({"tx": [0, 1], "h": [{"re": 1, "im": 2}, {"re": 3, "im": 4}]}).to_parquet(path)
+    assert quietly(path).H.tolist() == [[[1 + 2j, 3 + 4j]]]
+    pd.DataFrame({"tx": [0], "csi": [[1, 2]]}).to_parquet(path)
+    with pytest.raises(InputError, match="'csi' holds lists"):
+        quietly(path)
