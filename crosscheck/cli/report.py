@@ -1,5 +1,6 @@
 """`mimo-das report`."""
 
+import textwrap
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +10,8 @@ from crosscheck.cli import output
 from crosscheck.cli.options import AsJson
 from crosscheck.text import printable
 from dasmodel.files import atomic
+
+_COLUMNS = 80
 
 
 def report(
@@ -36,6 +39,6 @@ def report(
     if as_json:
         output.print_json({"findings": findings, "files": files})
     else:
-        print(
-            *map(printable, findings), f"wrote {files[0]} and {len(files) - 1} more files", sep="\n"
-        )
+        for finding in findings:
+            print(textwrap.fill(printable(finding), _COLUMNS, subsequent_indent="  "))
+        print(printable(f"wrote {files[0]} and {len(files) - 1} more files"))

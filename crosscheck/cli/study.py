@@ -7,7 +7,6 @@ from typer import Option
 
 from crosscheck.cli import output
 from crosscheck.cli.options import AsJson, Overwrite, Results, Scheduler, Workers
-from dasmodel import InputError
 
 
 def study(
@@ -42,9 +41,9 @@ def study(
     Example:
       mimo-das study --drops 100 --cell radius=500m --out results/small-cell
     """
-    from crosscheck.reporting.reproduction import claims_table
+    from crosscheck.reporting import reproduction
     from crosscheck.running import runner
-    from crosscheck.studies import claims, experiments, settings
+    from crosscheck.studies import audit, claims, experiments, settings
 
     given: dict[str, Any] = settings.read(config) if config else {}
     chosen = {
@@ -56,22 +55,21 @@ def study(
         "convergence_raus": convergence_raus,
     }
     given |= {name: value for name, value in chosen.items() if value is not None}
-    for change in cell or ():
-        name, equals, value = change.partition("=")
-        if not equals:
-            raise InputError(f"--cell is {change!r}: give NAME=VALUE, such as radius=500m")
-        given.setdefault("cell", {})[name.strip().replace("-", "_")] = value
+    if cell:
+        given["cell"] = given.get("cell", {}) | settings.cell_changes(cell)
 
     placement = runner.Placement(out, overwrite, workers, scheduler)
-    audited = claims.audit(runner.run(experiments.job(settings.build(given)), placement), None)
+    run = runner.run(experiments.job(settings.build(given)), placement)
+    audited = audit.audit(run, None)
     if as_json:
-        listed = (
-            {"claim": c.text, "verdict": c.verdict, "measure": c.measure, "rule": c.rule}
-            | (c.estimate._asdict() if c.estimate else {})
-            for c in audited
-        )
-        output.print_json({"results": str(out), "claims": list(listed)})
+        listed = [
+            {"claim": claim.text, "claim_verdict": claim.verdict, "verdict": reading.verdict}
+            | {"measure": reading.measure, "rule": reading.rule}
+            | (reading.estimate._asdict() if reading.estimate else {})
+            for claim in audited
+            for reading in claim.readings
+        ]
+        output.print_json({"results": str(out), "summary": claims.tally(audited), "claims": listed})
     else:
-        table = claims_table(audited, "study")
-        output.print_table(table.headings, table.rows, wrap=True)
+        print(*reproduction.as_text(audited, run.settings), sep="\n")
         output.note(f"the rows are in {out}: 'mimo-das report' draws the figures")

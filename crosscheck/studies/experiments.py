@@ -1,9 +1,10 @@
 """The rows of a study. Every scheme, and every point of a sweep, meets the same drops."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import fastsolvers
@@ -18,6 +19,7 @@ from fastsolvers import centralised, paper
 EPSILON = 1e-5
 #: How long the step rules of Algorithm 2 are followed: twice what the paper claims to need.
 STEPS_FOLLOWED = 100
+SCHEMES = ("exact", "distance", "norm", "all", "rate", "centralised")
 _DROPS_PER_SHARD = 10
 _MAP_RAUS = 20
 
@@ -30,57 +32,71 @@ def job(study: Study) -> Job:
 
 
 def _warm_up(cell: Cell) -> None:
-    fastsolvers.select(cell.drop())
+    fastsolvers.select_batch(cell.drops(1), threads=1)
 
 
 def rows(study: Study, shard: int) -> Rows:
     found = list(_map(study)) if shard == 0 else []
+    drops = range(shard * _DROPS_PER_SHARD, min((shard + 1) * _DROPS_PER_SHARD, study.drops))
     points = {(study.cell.raus, floor) for floor in study.floors}
     points |= {(raus, floor) for raus in study.rau_counts for floor in study.rau_floors}
-    for drop in range(shard * _DROPS_PER_SHARD, min((shard + 1) * _DROPS_PER_SHARD, study.drops)):
-        for raus, floor in sorted(points):
-            key = {"table": "schemes", "drop": drop, "raus": raus, "floor": floor}
-            found += [
-                key | row
-                for row in _schemes(replace(study.cell, raus=raus), study.seed, drop, floor)
-            ]
-        for raus in study.convergence_raus:
-            key = {"table": "convergence", "drop": drop, "raus": raus}
-            found += [
-                key | row
-                for row in _convergence(replace(study.cell, raus=raus).drop(study.seed, drop))
-            ]
+    for raus in sorted({raus for raus, _ in points}):
+        floors = [floor for count, floor in points if count == raus]
+        cell = replace(study.cell, raus=raus)
+        found += _schemes("schemes", SCHEMES, cell, study.seed, drops, floors)
+        if cell.shadowing_db:
+            # The same users and the same fading: only the shadowing's weight changes.
+            cell = replace(cell, shadowing_db=0.0)
+            found += _schemes("unshadowed", ("exact", "distance"), cell, study.seed, drops, floors)
+    for raus, drop in product(study.convergence_raus, drops):
+        key = {"table": "convergence", "drop": drop, "raus": raus}
+        problem = replace(study.cell, raus=raus).drop(study.seed, drop)
+        found += [key | row for row in _convergence(problem)]
     return found
 
 
-def _schemes(cell: Cell, seed: int, drop: int, floor: float) -> Iterator[Row]:
+def _schemes(
+    table: str, schemes: Sequence[str], cell: Cell, seed: int, drops: range, floors: list[float]
+) -> Iterator[Row]:
     """Where the floor is out of reach, a scheme turns everything on and maximises the rate."""
+    unfloored = cell.drops(len(drops), seed, first=drops.start)
 
-    def row(scheme: str, solution: Solution, active: float, feasible: bool) -> Row:
-        figures = {
-            "efficiency": solution.efficiency,
-            "rate": solution.rate,
-            "active": float(active),
-        }
-        return {
-            "scheme": scheme,
-            "status": str(solution.status),
-            "infeasible": float(not feasible),
-            **figures,
-        }
+    central: dict[int, tuple[Solution, float]] = {}
 
-    problem = cell.drop(seed, drop, min_rate=floor)
-    for strategy in ("exact", "distance", "norm", "all"):
-        solution = fastsolvers.select(problem, strategy)
-        yield row(strategy, solution, len(solution.active), solution.status != Status.INFEASIBLE)
-    most = fastsolvers.solve(problem, "rate")
-    yield row("rate", most, cell.raus, metrics.meets_floor(problem, most.rate))
-    central, antennas = centralised.select_antennas(
-        cell.centralised_drop(seed, drop, min_rate=floor)
-    )
-    yield row(
-        "centralised", central, len(antennas) / cell.antennas, central.status != Status.INFEASIBLE
-    )
+    def centralised_answer(drop: int, floor: float) -> tuple[Solution, float]:
+        """The floors rise, so an answer stands while it meets them, or once it is infeasible."""
+        last = central[drop][0] if drop in central else None
+        if not last or (last.status != Status.INFEASIBLE and last.rate < floor):
+            problem = cell.centralised_drop(seed, drop, min_rate=floor)
+            solution, antennas = centralised.select_antennas(problem)
+            central[drop] = solution, len(antennas) / cell.antennas
+        return central[drop]
+
+    def answers(scheme: str, floor: float) -> Iterable[tuple[Solution, float]]:
+        if scheme == "centralised":
+            return (centralised_answer(drop, floor) for drop in drops)
+        # The runner has a process on each core already.
+        if scheme == "rate":
+            solved = fastsolvers.solve_batch(unfloored, "rate", threads=1)
+        else:
+            solved = fastsolvers.select_batch(replace(unfloored, min_rate=floor), scheme, threads=1)
+        return ((solution, len(solution.active)) for solution in solved)
+
+    for floor, scheme in product(sorted(floors), schemes):
+        key = {"table": table, "raus": cell.raus, "floor": floor, "scheme": scheme}
+        floored = replace(unfloored[0], min_rate=floor)
+        for drop, (solution, active) in zip(drops, answers(scheme, floor), strict=True):
+            infeasible = solution.status == Status.INFEASIBLE
+            if scheme == "rate":
+                infeasible = not metrics.meets_floor(floored, solution.rate)
+            yield key | {
+                "drop": drop,
+                "status": str(solution.status),
+                "infeasible": float(infeasible),
+                "efficiency": solution.efficiency,
+                "rate": solution.rate,
+                "active": float(active),
+            }
 
 
 def _convergence(problem: Problem) -> Iterator[Row]:

@@ -1,16 +1,18 @@
 """What a study runs: the paper's experiments, unless a TOML file or options say otherwise."""
 
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
+from crosscheck import text
 from dasmodel import Cell, InputError, validation
 from dasmodel.files import contents, decoding, records, units
 
 VERSION = 1
 
+_UNITS = {"distance": "m", "frequency": "Hz", "power": "W", "time": "s"}
 _CELL_QUANTITIES = {
     "radius": "distance",
     "min_distance": "distance",
@@ -18,6 +20,9 @@ _CELL_QUANTITIES = {
     "power_limit": "power",
     "rf_chain_power": "power",
     "static_power": "power",
+    "total_power_limit": "power",
+    "amplifier_efficiency": "fraction",
+    "delay_spread": "time",
 }
 _RATE_LISTS = ("floors", "rau_floors")
 _COUNT_LISTS = ("rau_counts", "convergence_raus")
@@ -40,8 +45,12 @@ class Study:
         validation.whole_number("seed", self.seed, least=0)
         for raus in self.rau_counts + self.convergence_raus:
             replace(self.cell, raus=raus)
-        if not (self.cell.power_limit and (self.cell.rf_chain_power or self.cell.static_power)):
-            raise InputError("the cell has no power_limit, or no circuit power: give some above 0")
+        if 0 in (self.cell.power_limit, self.cell.total_power_limit):
+            raise InputError(
+                "the cell has a power_limit or total_power_limit of 0: give some power"
+            )
+        if not (self.cell.rf_chain_power or self.cell.static_power):
+            raise InputError("the cell has no circuit power: give some above 0")
         self.cell.drop()
 
 
@@ -61,8 +70,7 @@ def read(path: Path) -> dict[str, Any]:
 def build(given: Mapping[str, Any]) -> Study:
     """A study from plain values. Text may give a quantity its unit, or hold a list."""
     _require_names("a study", given, Study)
-    _require_names("[cell]", changes := given.get("cell", {}), Cell)
-    cell = Cell(**{name: _cell_value(name, value) for name, value in changes.items()})
+    cell = build_cell(given.get("cell", {}))
     values: dict[str, Any] = dict(given) | {"cell": cell}
     for name in given.keys() & {*_RATE_LISTS, *_COUNT_LISTS}:
         items = given[name].split(",") if isinstance(given[name], str) else given[name]
@@ -77,6 +85,38 @@ def build(given: Mapping[str, Any]) -> Study:
             raise InputError(f"{name} is empty: give at least one value")
         values[name] = tuple(sorted(set(numbers)))
     return Study(**values)
+
+
+def build_cell(changes: Mapping[str, Any]) -> Cell:
+    _require_names("the cell", changes, Cell)
+    return Cell(**{name: _cell_value(name, value) for name, value in changes.items()})
+
+
+def cell_changes(assignments: Iterable[str]) -> dict[str, str]:
+    """What `--cell` was given, by name."""
+    changes = {}
+    for assignment in assignments:
+        name, equals, value = assignment.partition("=")
+        if not equals:
+            raise InputError(f"--cell is {assignment!r}: give NAME=VALUE, such as radius=500m")
+        changes[name.strip().replace("-", "_")] = value
+    return changes
+
+
+def departures(stored: Mapping[str, Any]) -> list[str]:
+    """How a study's cell differs from the paper's, in words. The paper varies its RAUs too."""
+    paper = asdict(Cell())
+    ignored = {"raus"} | ({"delay_spread"} if stored.get("subcarriers", 1) == 1 else set())
+
+    def said(name: str, value: Any) -> str:
+        unit = _UNITS.get(_CELL_QUANTITIES.get(name, ""))
+        return text.quantity(value, unit) if unit else f"{value:g}"
+
+    return [
+        f"{name} {said(name, value)}"
+        for name, value in stored.items()
+        if value != paper.get(name) and name not in ignored
+    ]
 
 
 def _require_names(where: str, given: Any, kind: type) -> None:

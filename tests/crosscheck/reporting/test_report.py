@@ -9,6 +9,7 @@ import pytest
 import fastsolvers
 from crosscheck.reporting import publish
 from crosscheck.running import store
+from tests.known import ROOT
 
 
 class Page(HTMLParser):
@@ -35,7 +36,7 @@ class Page(HTMLParser):
     ],
 )
 def test_a_solvers_name_stays_text(command, name, in_csv, in_latex, in_markdown):
-    command("check --solver newton --instances 3 --out rows")
+    command("check --solver newton --instances 3 --workers 1 --out rows")
     run = store.load(Path("rows"))
     publish.write(publish.compose([replace(run, rows=run.rows.assign(solver=name))]), Path("out"))
 
@@ -48,26 +49,31 @@ def test_a_solvers_name_stays_text(command, name, in_csv, in_latex, in_markdown)
     assert f"\n| {in_markdown} | 3 |" in Path("out/report.md").read_text()
 
 
-@pytest.mark.parametrize("drops", [1, 3])
-def test_a_report_is_self_contained_repeatable_and_solves_nothing(command, monkeypatch, drops):
+def test_a_report_is_self_contained_and_solves_nothing(command, monkeypatch):
     command("check --solver newton --solver subgradient --instances 5 --out results/check")
-    command("study --floors 0,4e8 --rau-counts 2,4 --convergence-raus 2 --drops", drops)
-    monkeypatch.delattr(fastsolvers.newton, "solve_cases")
-    [first] = command("report --json").objects
-    contents = [Path(file).read_bytes() for file in first["files"]]
+    command("study --floors 0,8e8 --rau-counts 2,4 --rau-floors 0 --convergence-raus 2 --drops 1")
+    for solver in ("solve", "solve_batch", "select", "select_batch"):
+        monkeypatch.delattr(fastsolvers, solver)
+    [found] = command("report --json").objects
 
     page = Page("results/report/report.html")
-    assert (
-        first["findings"][0] == "Of 10 answers by 2 solvers on 5 instances, 0 were wrong or failed."
-    )
-    assert set(first["findings"]) <= set(page.texts)
+    assert found["findings"][0].startswith("Of 10 answers by 2 solvers on 5 instances, 0 were")
+    assert set(found["findings"]) <= set(page.texts)
     assert all(link.startswith(("data:", "#")) for link in page.links)
     figures = sorted(Path("results/report/figures").glob("*.svg"))
-    assert 6 < len(figures) == sum(link.startswith("data:") for link in page.links)
+    assert len(figures) == 20 == sum(link.startswith("data:") for link in page.links)
+    assert "study-floor-infeasible" in {figure.stem for figure in figures}
+    assert "study-raus-0-infeasible" not in {figure.stem for figure in figures}  # a flat zero
     for figure in figures:
-        assert ElementTree.parse(figure).getroot().tag.endswith("svg")
+        assert ElementTree.parse(figure).getroot().get("width") == "252pt"
         assert figure.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert figure.with_suffix(".csv").read_text().startswith('"Curve",')
         assert f"(figures/{figure.name})" in Path("results/report/report.md").read_text()
 
-    command("report")
-    assert [Path(file).read_bytes() for file in first["files"]] == contents
+
+def test_a_report_is_repeatable(command):
+    words = ("report --json --out report", ROOT / "tests/cases/stored/v1/check")
+    files = [Path(file) for file in command(*words).objects[0]["files"]]
+    contents = [file.read_bytes() for file in files]
+    assert command(*words).code == 0
+    assert [file.read_bytes() for file in files] == contents
