@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperCommand
 from typer.models import ArgumentInfo
 
-from crosscheck.cli import bench, check, report, solve, streams, study, verify
+from crosscheck.cli import bench, check, report, solve, streams, study, sweep, verify
 from crosscheck.cli.output import BAD_INPUT, note
 from dasmodel import InputError
 
@@ -46,7 +46,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
 )
-for command in (solve.solve, verify.verify, check.check, bench.bench, study.study, report.report):
+for command in (
+    solve.solve,
+    sweep.sweep,
+    verify.verify,
+    check.check,
+    bench.bench,
+    study.study,
+    report.report,
+):
     _name_values(command)
     app.command(cls=_Command)(command)
 

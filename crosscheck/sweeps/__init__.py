@@ -1,0 +1,1 @@
+"""Mean results against one quantity that varies."""

@@ -1,0 +1,133 @@
+"""What a sweep varies: NAME=a,b,c or NAME=first:last:count."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+import fastsolvers
+from crosscheck.text import quantity
+from dasmodel import InputError, ProblemBatch
+from dasmodel.files import posing, units
+from dasmodel.files.numerals import REAL, plain
+
+#: For each argument of Problem that may vary: its name in a figure, and its own unit.
+_VARIABLES = {
+    "power_limits": ("Power limit of each RAU", "W"),
+    "total_power_limit": ("Total power limit", "W"),
+    "min_rate": ("Minimum rate", "bit/s"),
+    "noise_power": ("Noise power", "W"),
+    "rf_chain_power": ("Power of each RF chain", "W"),
+    "static_power": ("Static power of each RAU", "W"),
+    "amplifier_efficiency": ("Amplifier efficiency", ""),
+}
+_BY_OPTION = {posing.QUANTITIES[argument][0][2:]: argument for argument in _VARIABLES}
+_SYNONYMS = {
+    "power-limits": "power-limit",
+    "total-limit": "total-power-limit",
+    "floor": "min-rate",
+    "noise": "noise-power",
+}
+_DECIBELS = {unit.lower(): unit for unit in ("dBm", "dBW", "dBm/Hz", "dBW/Hz")}
+_MOST_POINTS = 10_000
+
+
+@dataclass(frozen=True)
+class Variation:
+    #: The option that it stands for, such as power-limit.
+    name: str
+    #: What `points` are in: a unit of decibels, %, a unit per hertz, or the argument's own.
+    unit: str
+    points: tuple[float, ...]
+
+    @property
+    def argument(self) -> str:
+        return _BY_OPTION[self.name]
+
+    @property
+    def label(self) -> str:
+        return _VARIABLES[self.argument][0]
+
+    @property
+    def is_share(self) -> bool:
+        """Whether the points are floors, as shares of each case's most rate."""
+        return (self.argument, self.unit) == ("min_rate", "%")
+
+    @property
+    def takes_prefix(self) -> bool:
+        return self.unit in ("W", "bit/s")
+
+    def show(self, point: float) -> str:
+        return (
+            quantity(point, self.unit) if self.takes_prefix else f"{point:.4g} {self.unit}".strip()
+        )
+
+    def as_option(self) -> dict[str, Any]:
+        """The option at the point with the highest SNR, where a case is bad if it is at any."""
+        point = min(self.points) if self.argument == "noise_power" else max(self.points)
+        return {self.name.replace("-", "_"): None if self.is_share else f"{point!r}{self.unit}"}
+
+    def batches(self, batch: ProblemBatch) -> Iterator[ProblemBatch]:
+        """The same cases at each point."""
+        kind = posing.QUANTITIES[self.argument][1]
+        most = fastsolvers.solve_batch(batch, "rate").rate if self.is_share else None
+        for point in self.points:
+            value: Any
+            if most is None:
+                value = units.quantity("--vary", f"{point!r}{self.unit}", kind, batch.bandwidth)
+            else:
+                value = most * (point / 100)
+            yield replace(batch, **{self.argument: value})
+
+
+def parse(text: str) -> Variation:
+    """A range is evenly spaced in its own unit, so one in dBm is even in decibels."""
+    name, equals, values = (part.strip() for part in text.partition("="))
+    name = name.lower().replace("_", "-").lstrip("-")
+    name = _SYNONYMS.get(name, name)
+    if not equals or name not in _BY_OPTION:
+        raise InputError(
+            f"--vary is {text!r}: give NAME=a,b,c or NAME=first:last:count, such as "
+            f"power-limit=0dBm:40dBm:9, where NAME is one of {', '.join(_BY_OPTION)}"
+        )
+    if ":" not in values:
+        unit, points = _in_one_unit(name, values.split(","))
+    else:
+        *ends, count = (part.strip() for part in values.split(":"))
+        whole = len(ends) == 2 and count.isdecimal() and len(count) < 10
+        if not (whole and 2 <= int(count) <= _MOST_POINTS):
+            raise InputError(
+                f"--vary is {text!r}: a range is first:last:count, with a count of points from 2 "
+                f"to {_MOST_POINTS:,} (not a step)"
+            )
+        unit, (first, last) = _in_one_unit(name, ends)
+        points = [float(f"{point:.12g}") for point in np.linspace(first, last, int(count))]
+    return Variation(name, unit, tuple(sorted(set(points))))
+
+
+def _in_one_unit(name: str, texts: list[str]) -> tuple[str, list[float]]:
+    """A bare 0 goes with any unit but decibels."""
+    argument, field = _BY_OPTION[name], f"a value of --vary {name}"
+    kind, own = posing.QUANTITIES[argument][1], _VARIABLES[argument][1]
+    found, points = set(), []
+    for text in texts:
+        typed = re.sub(rf"^\s*{REAL}", "", plain(text), flags=re.IGNORECASE).strip()
+        if typed == "%" and kind in ("rate", "fraction"):
+            unit, point = "%", round(100 * units.quantity(field, text, "fraction"), 10)
+        else:
+            point = units.quantity(field, text, kind)
+            unit = _DECIBELS.get(typed.lower()) or own + "/Hz" * typed.lower().endswith("/hz")
+            if unit.startswith("dB"):
+                point = float(plain(text).strip().removesuffix(typed))
+        found.add(unit if typed else "bare" if point else "zero")
+        points.append(point)
+    if not any(unit.startswith("dB") for unit in found):
+        found.discard("zero")
+    if len(found) > 1:
+        raise InputError(
+            f"--vary {name} mixes units in {', '.join(texts)}: give every value its unit, and keep "
+            "to decibels, to percent or to neither"
+        )
+    return (own if found <= {"bare"} else found.pop()), points
