@@ -9,6 +9,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from dasmodel import Problem, Solution
+from reference import sizes
+from reference.forms import ONE_CONE
 
 #: Real operations in one complex operation, on average.
 _COMPLEX = 4
@@ -17,17 +19,41 @@ _COMPLEX = 4
 def counted(solver: str, problem: Problem, solution: Solution) -> float:
     if solver == "newton":
         return float(solution.details["flops"])
-    receive, transmit = problem.H.shape
     if solver.startswith("subgradient"):
-        return _subgradient(receive, transmit, solution.details)
-    # The orders of the two semidefinite cones, and their sizes as vectors.
-    orders = (2 * transmit, 4 * min(receive, transmit))
-    variable, slack = (k * (k + 1) // 2 for k in orders)
-    if solver == "clarabel":
-        system = variable + slack
-        return solution.iterations * (system**3 / 3 + 6.0 * system**2)
-    coupling = variable * min(receive, transmit) * (2 * min(receive, transmit) + 1)
-    return solution.iterations * (4.0 * coupling + sum(11 * k**3 for k in orders))
+        return _subgradient(*problem.H.shape, solution.details)
+    step = _interior_point_step if solver == "clarabel" else _splitting_step
+    return solution.iterations * step(problem, solution.details["form"])
+
+
+def _interior_point_step(problem: Problem, form: str) -> float:
+    """A block factorisation and three solves. Each cone is a dense block with a dense border."""
+    *cones, logarithm = sizes.size(problem, form).entries
+    received = _received_entries(problem)
+    # A small cone meets only D and the received matrix, and D stays to the end.
+    border, last = (
+        (logarithm, logarithm) if form == ONE_CONE else (2 * received, logarithm + received)
+    )
+
+    def dense(order: int) -> float:
+        return order**3 / 3 + 6.0 * order**2
+
+    return sum(dense(cone + border) - dense(border) for cone in cones) + dense(last)
+
+
+def _splitting_step(problem: Problem, form: str) -> float:
+    """Two sparse triangular solves, and a projection onto each cone."""
+    size, received = sizes.size(problem, form), _received_entries(problem)
+    if form == ONE_CONE:
+        coupled = size.entries[0]
+    else:  # C_i and D, for each RAU
+        streams = size.orders[-1] // 2
+        coupled = sum((order - streams) * streams + received for order in size.orders[:-1])
+    return 4.0 * coupled * received + sum(11 * order**3 for order in size.orders)
+
+
+def _received_entries(problem: Problem) -> int:
+    streams = min(problem.receive_antennas, problem.transmit_antennas)
+    return streams * (2 * streams + 1)
 
 
 def _subgradient(receive: int, transmit: int, counts: Mapping[str, Any]) -> float:

@@ -1,27 +1,33 @@
 """Timing solvers at equal certified accuracy."""
 
 import math
-import statistics
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
 
 import fastsolvers
 from crosscheck import solvers
+from crosscheck.entrants.reply import Reply
+from crosscheck.entrants.roster import Entrant
 from crosscheck.judging.verdict import verify
 from dasmodel import Cell, Problem, ProblemBatch, Solution
+from dasmodel.tolerances import VERDICT
+from reference import sizes
 from reference.driver import attempt
+from reference.forms import FORMS
 
-#: A backend's own stopping tolerances, from the loosest.
-_PRECISIONS = tuple(10.0**-exponent for exponent in range(1, 13))
-#: A rung this much looser than the accuracy never reaches it, nor does one this much tighter.
-_LADDER_REACH = 1e3
+#: A backend's own tolerance is tried up to this many powers of ten either side of the accuracy.
+_LADDER_REACH = 3
 #: A call that takes longer is timed once: repeats would add minutes, and no digits.
-_REPEAT_BELOW_SECONDS = 0.5
+_REPEAT_BELOW_SECONDS = 0.03
+#: The form that is expected to be slower is timed too, unless it is behind by this factor and
+#: takes seconds, which one cone does beyond 24 transmit antennas.
+_CLEAR_LEAD, _QUICK_SQUARED_ENTRIES = 2, 1.5e6
 
 
 class Measurement(NamedTuple):
@@ -63,56 +69,111 @@ def mixed_drops(cell: Cell, count: int, seed: int) -> ProblemBatch:
 def measure(
     solver: str, problem: Problem, objective: str, accuracies: Sequence[float], repeats: int
 ) -> Iterator[Measurement]:
-    """One measurement for each accuracy. A backend gets the loosest setting that reaches it."""
+    """One measurement for each accuracy. A backend is timed in its faster form."""
+    return map(Stopwatch(solver, problem, objective, repeats, headline(accuracies)).at, accuracies)
 
-    def call(setting: float) -> Solution:
-        if solver in solvers.BACKENDS:
-            return attempt(problem, objective, solver, setting, setting)
-        return solvers.solve(solver, problem, objective, setting)
 
-    def timed(setting: float) -> tuple[Solution, float, float]:
+def headline(accuracies: Iterable[float]) -> float:
+    """The accuracy at which forms are compared and figures drawn: the one nearest to 1e-6."""
+    return min(accuracies, key=lambda accuracy: abs(math.log(accuracy / VERDICT)))
+
+
+class Stopwatch:
+    """Times one of our solvers on one problem, and never makes the same measurement twice."""
+
+    def __init__(
+        self, solver: str, problem: Problem, objective: str, repeats: int, headline: float
+    ) -> None:
+        self._solver, self._problem, self._objective = solver, problem, objective
+        self._repeats, self._headline = repeats, headline
+        self._first = cache(self._judged)
+        self._repeated = cache(self._medians)
+
+    def at(self, accuracy: float) -> Measurement:
+        """A backend takes the form that was faster at the headline accuracy, unless that misses."""
+        if self._solver not in solvers.BACKENDS:
+            found = self._first(accuracy, None)
+            return self._repeated(accuracy, None) if found.gap <= accuracy else found
+        forms, missed = self.forms(), []
+        for form in sorted(
+            forms, key=lambda f: (forms[f].gap > self._headline, forms[f].solve_seconds)
+        ):
+            if (found := self._loosest(accuracy, form)).gap <= accuracy:
+                return found
+            missed.append(found)
+        return min(missed, key=lambda m: m.gap)
+
+    def forms(self) -> dict[str, Measurement]:
+        """A backend at the headline accuracy, in each form that is not hopelessly slow."""
+        problem, solver = self._problem, self._solver
+        expected = sizes.choose_form(problem, solver)
+        return {
+            form: self._loosest(self._headline, form)
+            for form in FORMS
+            if form == expected
+            or 1 / _CLEAR_LEAD < sizes.lead_of_small_cones(problem, solver) < _CLEAR_LEAD
+            or sum(n**2 for n in sizes.size(problem, form).entries) < _QUICK_SQUARED_ENTRIES
+            if sizes.peak_bytes(problem, solver, form) <= sizes.MOST_BYTES
+        }
+
+    def _loosest(self, accuracy: float, form: str) -> Measurement:
+        """Walk the backend's own tolerances, from the accuracy to the loosest that reaches it."""
+        start = round(-math.log10(accuracy))
+        looser, tighter = (
+            [10.0**-k for k in range(start, start + step * (_LADDER_REACH + 1), step) if 0 < k < 13]
+            for step in (-1, 1)
+        )
+
+        def reaches(setting: float) -> bool:
+            return self._first(setting, form).gap <= accuracy
+
+        reaching = list(takewhile(reaches, looser)) or list(islice(filter(reaches, tighter), 1))
+        if not reaching:
+            return min((self._first(setting, form) for setting in tighter), key=lambda m: m.gap)
+        return self._repeated(reaching[-1], form)
+
+    def _timed(self, setting: float, form: str | None) -> tuple[Solution, float, float]:
+        asked = (self._problem, self._objective)
         started = time.perf_counter()
-        solution = call(setting)
+        if form:
+            solution = attempt(*asked, self._solver, setting, setting, form=form)
+        else:
+            solution = solvers.solve(self._solver, *asked, setting)
         elapsed = time.perf_counter() - started
         return solution, solution.details.get("solve_seconds", elapsed), elapsed
 
-    @cache
-    def first(setting: float) -> Measurement:
-        solution, *times = timed(setting)
-        gap = verify(problem, solution, objective).gap if solution.gap < math.inf else math.inf
+    def _judged(self, setting: float, form: str | None) -> Measurement:
+        solution, *times = self._timed(setting, form)
+        feasible = solution.gap < math.inf
+        gap = verify(self._problem, solution, self._objective).gap if feasible else math.inf
         return Measurement(solution, gap, setting, *times)
 
-    @cache
-    def repeated(setting: float) -> Measurement:
-        found = first(setting)
+    def _medians(self, setting: float, form: str | None) -> Measurement:
+        found = self._first(setting, form)
         if found.call_seconds > _REPEAT_BELOW_SECONDS:
             return found
-        _, inner, whole = zip(*(timed(setting) for _ in range(repeats)), strict=True)
-        solve_seconds = statistics.median(inner)
-        if solver == "newton":
-            solve_seconds = _kernel_seconds(problem, objective, setting, repeats)
-        return found._replace(solve_seconds=solve_seconds, call_seconds=statistics.median(whole))
+        times = [self._timed(setting, form)[1:] for _ in range(self._repeats)]
+        inner, whole = np.median(times, axis=0).tolist()
+        if self._solver == "newton":
+            inner = _kernel_seconds(self._problem, self._objective, setting, self._repeats)
+        return found._replace(solve_seconds=inner, call_seconds=whole)
 
-    for accuracy in accuracies:
-        ladder = [accuracy]
-        if solver in solvers.BACKENDS:
-            ladder = [
-                p for p in _PRECISIONS if abs(math.log(p / accuracy)) < math.log(2 * _LADDER_REACH)
-            ]
-        reaching = (setting for setting in ladder if first(setting).gap <= accuracy)
-        setting = next(reaching, None)
-        yield min(map(first, ladder), key=lambda m: m.gap) if setting is None else repeated(setting)
+
+def typical_reply(entrant: Entrant, problem: Problem, objective: str, repeats: int) -> Reply:
+    """A user's solver's reply of median time. Its first call may compile, and is not used."""
+    entrant.call(problem, objective)
+    replies = [entrant.call(problem, objective)]
+    if replies[0].seconds <= _REPEAT_BELOW_SECONDS:
+        replies += [entrant.call(problem, objective) for _ in range(repeats - 1)]
+    return sorted(replies, key=lambda reply: reply.seconds)[(len(replies) - 1) // 2]
 
 
 def _kernel_seconds(problem: Problem, objective: str, tolerance: float, repeats: int) -> float:
     """Per problem in a batch of copies, which leaves out the cost of a call from Python."""
     copies = max(8, 32768 // problem.H.size)
-    same = ("rf_chain_power", "static_power", "min_rate", "bandwidth", "noise_power")
+    channels = np.broadcast_to(problem.H, (copies, *problem.H.shape))
     batch = ProblemBatch(
-        np.broadcast_to(problem.H, (copies, *problem.H.shape)),
-        problem.antennas,
-        problem.power_limits,
-        **{name: getattr(problem, name) for name in same},
+        channels, problem.antennas, min_rate=problem.min_rate, **problem.settings()
     )
     call = partial(fastsolvers.solve_batch, batch, objective, 1, tolerance=tolerance)
     return in_turns([call], repeats)[0] / copies

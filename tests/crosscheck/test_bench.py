@@ -1,11 +1,17 @@
 """What the benchmark records. How fast anything is, is for the benchmark itself to say."""
 
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 
 import fastsolvers
+import reference
 from crosscheck.benchmark import flops, fresh, timing
+from crosscheck.benchmark import reference as ground_truth
+from crosscheck.benchmark.sweep import Sweep
 from crosscheck.benchmark.targets import Targets
 from crosscheck.running import store
 from dasmodel import Cell
@@ -19,7 +25,8 @@ def test_a_row_for_every_instance_solver_and_accuracy(command):
         "--accuracy 1e-6 --json"
     )
     assert {"processor", "cvxpy", "numba"} <= found.objects[0]["environment"].keys()
-    rows = store.load(Path("results/bench")).table("sweep")
+    run = store.load(Path("results/bench"))
+    rows = run.table("sweep")
     assert len(rows) == 5 * 3 * 3 * 2
     skipped, reached = (rows[rows["outcome"] == name] for name in ("skipped", "reached"))
     assert set(skipped["solver"]) == {"clarabel"}
@@ -28,14 +35,62 @@ def test_a_row_for_every_instance_solver_and_accuracy(command):
     assert (reached["gap"] <= reached["accuracy"]).all()
     assert (reached[["solve_seconds", "flops"]] > 0).all(axis=None)
 
+    keys = ["raus", "antennas", "receive_antennas", "regime"]
+    forms = run.table("forms").pivot(index=keys, columns="form", values="solve_seconds")
+    assert list(forms) == ["one-cone", "small-cones"]
+    chosen = reached.query("solver == 'clarabel' and accuracy == 1e-6").set_index(keys)
+    assert chosen["solve_seconds"].sort_index().equals(forms.min(axis=1))
+
     report = command("report --json").objects[0]
-    assert "results/report/figures/bench-scaling.pdf" in report["files"]
+    table = pd.read_csv("results/report/tables/bench-forms.csv")
+    assert list(table["Solver"]) == ["clarabel, one cone", "clarabel, small cones"]
+    assert "results/report/figures/bench-scaling-raus.pdf" in report["files"]
 
 
 def test_a_backend_gets_the_loosest_setting_that_reaches_the_accuracy():
     problem = Cell(raus=2).drop()
     [found] = timing.measure("clarabel", problem, "rate", [1e-6], 1)
-    assert found.gap <= 1e-6 < attempt(problem, "rate", "clarabel", 1e-6, 10 * found.setting).gap
+    form = found.solution.details["form"]
+    looser = attempt(problem, "rate", "clarabel", 1e-6, 10 * found.setting, form=form)
+    assert found.gap <= 1e-6 < looser.gap
+
+
+def test_by_default_clarabel_meets_50_raus_on_two_drops_at_one_accuracy(monkeypatch):
+    monkeypatch.setattr(timing.Stopwatch, "at", lambda *_: 1 / 0)
+    sweep = Sweep(solvers=("clarabel",), objective="rate")
+    rows = pd.DataFrame(row for c in sweep.cells() for k in range(5) for row in sweep.rows(c, k))
+    tried = rows[rows["outcome"] != "skipped"]
+    assert set(tried["reason"]) == {"it raised ZeroDivisionError('division by zero')"}
+    assert set(tried["outcome"]) == {"failed"}
+    assert tried["raus"].max() == 50
+    assert tried.query("raus == 50")[["instance", "accuracy"]].to_numpy().tolist() == [
+        [0, 1e-6],
+        [1, 1e-6],
+    ]
+    assert len(tried.query("raus == 3")) == 5 * 3
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "scs"])
+def test_a_step_grows_linearly_with_small_cones_alone(solver):
+    def step(raus, form):
+        solved = SimpleNamespace(iterations=1, details={"form": form})
+        return flops.counted(solver, Cell(raus=raus).drop(), solved)
+
+    power = {"clarabel": 6, "scs": 3}[solver]
+    assert step(400, "small-cones") / step(200, "small-cones") == pytest.approx(2, rel=0.02)
+    assert step(400, "one-cone") / step(200, "one-cone") == pytest.approx(2**power, rel=0.02)
+
+
+def test_the_references_targets_fail_on_a_reference_that_is_off(monkeypatch):
+    def off(problem, objective):
+        return fastsolvers.solve(replace(problem, bandwidth=1.00001 * problem.bandwidth), objective)
+
+    [row] = ground_truth.reach(0, 0.01)
+    assert (row["value"], row["met"]) == (100, True)
+    monkeypatch.setattr(reference, "solve", off)
+    rows = [row for part in ground_truth.PARTS for row in part(0, 0.04)]
+    assert [(row["value"], row["met"]) for row in rows[::2]] == [(0, False)] * 2
+    assert rows[1]["value"] > 0
 
 
 def test_half_the_drops_are_p2_and_half_p3():

@@ -3,13 +3,15 @@ from dataclasses import replace
 
 import cvxpy
 import pytest
+import scipy.io
 
 import fastsolvers
 import reference
 from dasmodel import Cell, Problem, Status
+from dasmodel.metrics import OBJECTIVE_FIELD
 from dasmodel.problem import OBJECTIVES
 from reference.driver import attempt
-from tests.known import assert_matches, cases, gaussian
+from tests.known import assert_matches, cases, gaussian, public_file
 
 
 def test_clarabel_agrees_with_newton_on_200_drops():
@@ -72,3 +74,15 @@ def test_a_backend_that_does_not_load_is_an_error_and_no_status(monkeypatch, sol
 @pytest.mark.parametrize("case", cases("wideband"))
 def test_clarabel_matches_the_known_wideband_answers(case):
     assert_matches(reference.solve(case["problem"], case["objective"]), case["expect"], 1e-5)
+
+
+@pytest.mark.parametrize(("packet", "objective"), [(0, "rate"), (14, "power"), (28, "efficiency")])
+def test_clarabel_agrees_with_newton_on_measured_wifi_packets(packet, objective):
+    stored = scipy.io.loadmat(public_file("csikit_log.all_csi.6.7.6.mat"))
+    H = stored["csi_scaled"].ravel()[packet].T
+    assert len(H) == 30
+    problem = Problem.from_matrix(H, [1] * H.shape[2], 0.1, total_power_limit=0.15, min_rate=2.0)
+    ours, theirs = (package.solve(problem, objective) for package in (fastsolvers, reference))
+    assert ours.status == theirs.status == Status.OPTIMAL
+    field = OBJECTIVE_FIELD[objective]
+    assert getattr(theirs, field) == pytest.approx(getattr(ours, field), rel=1e-6)

@@ -1,0 +1,112 @@
+"""A user's solver in the benchmark, and in its report."""
+
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from crosscheck.running import store
+
+FILLING = """
+import numpy as np
+from share import SHARE
+
+def solve(problem):
+    _, gains, beams = np.linalg.svd(problem.H / np.sqrt(problem.noise_power), full_matrices=False)
+    for on in range(len(gains), 0, -1):
+        powers = (problem.power_limits[0] + np.sum(gains[:on] ** -2)) / on - gains[:on] ** -2
+        if powers[-1] >= 0:
+            break
+    info = {"iterations": 7, "flops": 5 * problem.H.shape[1] ** 2}
+    return beams[:on].conj().T * np.sqrt(SHARE * powers), info
+
+def erratic(problem):
+    antennas = problem.H.shape[1]
+    if antennas == 2:
+        raise ValueError("<b>two</b>")
+    return {4: None, 8: np.eye(3), 16: 2 * solve(problem)[0]}[antennas]
+"""
+SWEEP = "bench --form precoder --objective rate --hold raus=1,receive-antennas=4 --instances 1"
+
+
+def write(share, name="mine.py"):
+    Path(name).write_text(FILLING, encoding="utf-8")
+    Path("share.py").write_text(f"SHARE = {share}", encoding="utf-8")
+
+
+def rows_of(solver):
+    rows = store.load(Path("results/bench")).table("sweep")
+    return rows[rows["solver"] == solver]
+
+
+def test_it_is_in_every_table_and_figure_with_the_accuracy_that_it_reached(command):
+    name = "=$x^$,<i>.py:solve"
+    write(0.9999, name.split(":")[0])
+    found = command(SWEEP, "--antennas", "2,4,8", "--solver", name, "--solver", "subgradient")
+    assert found.code == 0, found.err
+    assert max(map(len, found.out.splitlines())) <= 80
+    rows = rows_of(name)
+    assert set(rows["raus"]) == {1}
+    assert set(zip(rows["accuracy"], rows["outcome"], strict=True)) == {
+        (1e-3, "reached"),
+        (1e-6, "missed"),
+        (1e-9, "missed"),
+    }
+    assert rows["gap"].between(1e-6, 1e-4).all()
+    assert set(rows["iterations"]) == {7}
+
+    assert command("report --out report").code == 0
+    files = sorted(Path("report").glob("*/*.csv"))
+    assert {"bench-scaling-antennas", "bench-flops-p1", "bench-forms"} <= {f.stem for f in files}
+    for file in files:
+        text = file.read_text(encoding="utf-8")
+        assert name in text, file
+        assert f'"{name}' not in text, "a spreadsheet would read it as a formula"
+    assert "<i>" not in Path("report/report.html").read_text(encoding="utf-8")
+    fits = pd.read_csv("report/tables/bench-exponents.csv")
+    [flops] = fits[fits["Solver"].str.contains("(gap ", regex=False)][1:].to_dict("records")
+    assert flops["Antennas per RAU"] == pytest.approx(2)
+
+
+def test_a_failure_is_a_row_and_no_wrong_answer_reaches_an_accuracy(command):
+    write(1)
+    found = command(SWEEP, "--antennas", "2,4,8,16", "--solver", "mine.py:erratic", "--json")
+    rows = rows_of("mine.py:erratic")
+    assert list(rows["outcome"][::3]) == ["failed", "missed", "failed", "missed"]
+    assert "reached" not in set(rows["outcome"])
+    assert (rows.loc[rows["outcome"] == "missed", "gap"] > 0.1).all()
+    assert set(rows_of("newton")["outcome"]) == {"reached"}
+    failed, missed = found.objects[0]["faults"]
+    assert (failed["Count"], missed["Count"]) == (2, 2)
+    assert "<b>two</b>" in failed["Reason"]
+    assert command("report --out report").code == 0
+    assert "erratic (wrong)" in Path("report/report.md").read_text(encoding="utf-8")
+
+
+def test_rows_are_not_reused_after_a_module_that_it_imports_has_changed(command):
+    write(1)
+    words = f"{SWEEP} --antennas 4 --solver mine.py:solve"
+    assert command(words).code == 0
+    assert set(rows_of("mine.py:solve")["outcome"]) == {"reached"}
+    write(0.25)
+    assert "--overwrite" in command(words).error
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--solver mine.py:solve --objective all", "your solver serves one"),
+        ("--solver mine.py:solve --only targets", "our solvers alone"),
+        ("--solver absent.py:solve", "absent.py"),
+        ("--solver select-exact", "keeps every RAU on"),
+        ("--hold raus", "give raus=N"),
+        ("--hold raus=0", "--hold raus is '0'"),
+        ("--hold antennas=1 --antennas 1,2", "--hold keeps antennas at 1"),
+        ("--form beam", "--form"),
+        ("--timeout 0", "--timeout"),
+    ],
+)
+def test_bad_input_is_refused_before_anything_is_stored(command, words, message):
+    write(1)
+    assert message in command(f"bench {words}").error
+    assert not Path("results").exists()
