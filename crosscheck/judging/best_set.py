@@ -29,7 +29,7 @@ _BATCH, _ENTRIES = 256, 1 << 21
 #: Up to this many RAUs, it is quicker to start from every set than from every size.
 _FEW_RAUS = 5
 #: How many nodes of a step offer their most promising set as the best so far.
-_OFFERS = 32
+_OFFERS = 64
 
 
 class Search(NamedTuple):
@@ -109,9 +109,10 @@ class _Tree:
         for rule_out in (envelope_bound, amplitude_bound, union_bound):
             if len(nodes):
                 nodes = rule_out(self.model, nodes, target)
-        self._settle((leaves + nodes[:_OFFERS]).favourites())
-        # A much better set calls for new bounds, before any branching.
-        return nodes if self.level > 1.01 * level else self._split(nodes)
+        offers = nodes[np.linspace(0, len(nodes) - 1, min(len(nodes), _OFFERS), dtype=int)]
+        self._settle((leaves + offers).favourites())
+        # A better set calls for new bounds, before any branching.
+        return nodes if self.level > level else self._split(nodes)
 
     def _settle(self, sets: Nodes) -> None:
         """Solve the sets that may beat the level, the likeliest first."""

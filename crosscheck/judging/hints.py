@@ -11,17 +11,23 @@ from crosscheck.judging.answers import Answer
 from crosscheck.judging.faults import Symptom, named
 from crosscheck.judging.fixed_set import Judge
 from dasmodel import InputError, Solution, metrics
-from dasmodel.validation import Complexes, Reals
+from dasmodel.validation import MAX_MAGNITUDE, Complexes, Reals
 
 #: More digits than this are no sign of printing, and a looser tolerance says nothing of rounding.
 _MOST_DIGITS, _LOOSEST = 9, 0.02
 _OVER = (Symptom.OVER_LIMIT, Symptom.OVER_TOTAL_LIMIT)
 
 
-def first(judge: Judge, claim: Answer, symptom: Symptom, answer: Any, **reading: Any) -> str:
-    """The likeliest cause of a fault, or "". `reading` holds the keywords of `answers.read`."""
+def explain(
+    judge: Judge, claim: Answer, symptom: Symptom, answer: Any, **reading: Any
+) -> list[str]:
+    """A fault's likeliest cause, and what scaling would do. `reading` is for `answers.read`."""
     bare = answer is not None and not isinstance(answer, Solution)
-    return next(filter(None, _hints(judge, claim, symptom, answer if bare else None, reading)), "")
+    cause = next(
+        filter(None, _causes(judge, claim, symptom, answer if bare else None, reading)), ""
+    )
+    scaled = _scaled(judge, claim) if symptom in _OVER else ""
+    return [hint for hint in (cause, scaled) if hint]
 
 
 def other_form(judge: Judge, answer: Any, **reading: Any) -> str:
@@ -31,7 +37,7 @@ def other_form(judge: Judge, answer: Any, **reading: Any) -> str:
     return ""
 
 
-def _hints(
+def _causes(
     judge: Judge, claim: Answer, symptom: Symptom, matrix: Any, reading: dict[str, Any]
 ) -> Iterator[str]:
     if matrix is not None:
@@ -39,8 +45,9 @@ def _hints(
         yield _few_digits(judge, matrix, reading)
         if symptom == Symptom.SUBOPTIMAL and reading["active"] is None and not reading["all_sets"]:
             yield _silent_raus(judge, claim, matrix, reading)
-    if symptom in _OVER:
-        yield _scaled(judge, claim)
+        yield _misread_model(judge, matrix, reading)
+    if symptom in (*_OVER, Symptom.SUBOPTIMAL):
+        yield _evenly_spread(claim, judge.tolerance)
 
 
 def _accepted(judge: Judge, matrix: Any, reading: dict[str, Any]) -> Answer | None:
@@ -61,6 +68,35 @@ def _silent_raus(judge: Judge, claim: Answer, matrix: Any, reading: dict[str, An
         f"it would be right with its silent RAUs off and {named(chosen.active)} on: "
         "give active= or all_sets=True, or --active or --all-sets"
     )
+
+
+def _misread_model(judge: Judge, matrix: Any, reading: dict[str, Any]) -> str:
+    problem = judge.whole
+    misreadings: dict[str, tuple[str, Any]] = {
+        "there were no total limit": ("total_power_limit", None),
+        "the amplifiers had no loss": ("amplifier_efficiency", 1.0),
+        "each subcarrier had the whole noise_power": (
+            "noise_power",
+            min(problem.noise_power * problem.subcarriers, MAX_MAGNITUDE),
+        ),
+    }
+    for words, (name, value) in misreadings.items():
+        if getattr(problem, name) != value:
+            try:
+                other = Judge(replace(problem, **{name: value}), judge.objective, judge.tolerance)
+            except InputError:  # without its total limit, the SNR is absurd
+                continue
+            if _accepted(other, matrix, reading):
+                return f"it would be right if {words}"
+    return ""
+
+
+def _evenly_spread(claim: Answer, tolerance: float) -> str:
+    assert claim.precoder is not None
+    powers = (abs(claim.precoder) ** 2).sum(axis=(1, 2))
+    if len(powers) == 1 or not np.ptp(powers) < tolerance * powers.max():
+        return ""
+    return "it sends the same power on every subcarrier, though they share one set of limits"
 
 
 def _scaled(judge: Judge, claim: Answer) -> str:

@@ -50,7 +50,7 @@ def from_covariance(problem: Problem, Q: Complexes, least_scale: float = 0.0) ->
     scales = np.where(limits > 0, np.minimum(np.maximum(limits, np.abs(powers)), size), size)
 
     # Rows of zeros are left out: most of a large matrix, once RAUs are selected.
-    used = np.flatnonzero(Q.any(axis=(0, 1)) | Q.any(axis=(0, 2)))
+    used = np.flatnonzero(_used(Q))
     F = np.zeros((*Q.shape[:2], max(1, len(used))), np.complex128)
     if not len(used):
         return Point(F, powers, Q)
@@ -64,6 +64,10 @@ def from_covariance(problem: Problem, Q: Complexes, least_scale: float = 0.0) ->
     negative = max(np.maximum(-values[:, 0], 0).sum(), (added / scales).max(), added.sum() / size)
     asymmetry = np.abs(np.linalg.eigvalsh(1j * skew)).max(axis=1).sum()
     return Point(F, powers, Q, float(asymmetry), float(negative))
+
+
+def _used(Q: Complexes) -> Mask:
+    return np.asarray(Q.any(axis=(0, 1)) | Q.any(axis=(0, 2)))
 
 
 def silenced(problem: Problem, F: Complexes, off: Mask) -> Complexes:
@@ -81,25 +85,24 @@ def leaks(
 ) -> Reals:
     """How far each of these RAUs is from silent: the larger of its shares of power and of rate.
 
-    Its share of the rate is what its rows of Q change at the receiver, to first order. The shares
+    Its share of the rate is what its part of Q changes at the receiver, to first order. The shares
     are of what the other RAUs send and reach, or of `least_power` (W) and `least_rate` (nat).
     """
     shares = np.zeros(problem.raus)
-    given = point.precoder if point.covariance is None else point.covariance
-    sounding = off & np.logical_or.reduceat(given.any(axis=(0, 2)), problem.offsets[:-1])
+    F, Q = point.precoder, point.covariance
+    rows = F.any(axis=(0, 2)) if Q is None else _used(Q)
+    sounding = off & np.logical_or.reduceat(rows, problem.offsets[:-1])
     if not sounding.any():
         return shares
-    K, rest = problem.subcarriers, silenced(problem, point.precoder, off)
+    K, rest = problem.subcarriers, silenced(problem, F, off)
     A, snrs = whitened(problem, rest)
-    if point.covariance is None:
-        T = point.precoder @ adjoint(A @ point.precoder)
-    else:
-        T = point.covariance @ adjoint(A)
+    # Q A^H and Q^H A^H, which hold what its rows and its columns send.
+    T = np.array([F @ adjoint(A @ F)] * 2 if Q is None else [Q @ adjoint(A), adjoint(A @ Q)])
     power = max(float(metrics.rau_powers(problem, rest).sum()), least_power, _LEAST_SCALE)
     rate = max(float(np.log1p(snrs).sum()) / K, least_rate, _LEAST_SCALE)
     for i in np.flatnonzero(sounding):
         own = slice(*problem.offsets[i : i + 2])
-        heard = 2 * np.abs(A[:, :, own] @ T[:, own]).sum() / K
+        heard = np.abs(A[:, :, own] @ T[:, :, own]).sum() / K
         shares[i] = min(1.0, max(abs(point.powers[i]) / power, float(heard) / rate))
     return shares
 

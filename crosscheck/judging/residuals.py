@@ -49,7 +49,8 @@ def optimality(
     columns = np.repeat(usable, problem.antennas)
     root = np.sqrt(np.repeat(prices, problem.antennas)[columns])
     F = precoder.reshape(-1, *precoder.shape[-2:])
-    C = points.whitened(problem, F)[0][..., columns] / root  # Ψ = I − C^H C
+    # Ψ = I − C^H C, as the rate is a mean over the subcarriers.
+    C = points.whitened(problem, F)[0][..., columns] / (root * math.sqrt(len(F)))
     priced = root[:, None] * F[:, columns]
     R = np.asarray(np.linalg.qr(priced, mode="r"))  # R R^H is small, and has the norms of Q̃
     moved = np.linalg.norm((priced - adjoint(C) @ (C @ priced)) @ adjoint(R))

@@ -22,6 +22,8 @@ from dasmodel.validation import MAX_MAGNITUDE, Complexes, Reals
 
 #: The d ≈ 4.92 up to which the concave envelope of f is a line from the origin: ln d = 2 − 2/d.
 _TANGENT = float(-2 / lambertw(-2 * math.exp(-2)).real)
+#: Raises a sum past what rounding may have taken from it.
+_SAFE = 1 + ROUNDING / 10
 _ENVELOPE_STEPS = 10
 #: Each round cuts a range of slopes into this many parts.
 _PARTS, _ROUNDS = 8, 14
@@ -99,8 +101,8 @@ def _ruled_out(
     Then rate − μE ≤ σ, and a set that meets the floor and beats t needs σ > floor × (1 − μ/t).
     Returns each RAU's score in σ, too.
     """
-    scores = gains * (1 + ROUNDING / 10) - mu[..., None] * model.circuits
-    sigma = (constant + (least - mu) * model.total) * (1 + ROUNDING / 10) + nodes.most(scores)
+    scores = gains * _SAFE - mu[..., None] * model.circuits
+    sigma = (constant + (least - mu) * model.total) * _SAFE + nodes.most(scores)
     return sigma < model.floor * (1 - ROUNDING) * (1 - mu / t), scores
 
 
@@ -189,51 +191,54 @@ def amplitude_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
     For each slope θ, sorting gives the set and powers with the most A − θE, and so a line that
     bounds E from below. Ranges of θ are cut finer until such lines cover every A.
     """
-    rank = model.H.shape[1]
-    limits = np.minimum(model.limits, model.total)
-    needed = math.sqrt(rank * math.expm1(min(model.floor * (1 - ROUNDING) / rank, 700)))
-    reach = np.sqrt(model.total * nodes.most(model.peaks)) * (1 + ROUNDING / 10)
-
-    def beats(owner: np.ndarray, A: Reals, E: Reals, slope: Reals, low: Reals, high: Reals) -> Mask:
-        """Whether the line through (A, E) meets the floor and beats t between two amplitudes."""
-        low, high = np.maximum(low, needed), np.minimum(high, reach[owner])
-        q = np.maximum(t * slope, 1e-200)
-        turn = rank * (1 + np.sqrt(np.maximum(1 - q**2 / rank, 0))) / q
-        a = np.array([low, high, np.clip(turn, low, high)])
-        excess = rank * np.log1p(a**2 / rank) - t * (E + slope * (a - A))
-        return (low <= high) & (excess.max(axis=0) > 0)
-
-    owner, is_open, shares = (
-        np.arange(len(nodes)),
-        np.zeros(len(nodes), np.bool_),
-        nodes.shares.copy(),
-    )
-    middle = math.sqrt(t * model.peaks.max())
-    ends = np.outer([middle * 1e16, middle * 1e-16], np.ones(len(nodes)))
+    limits, exact = np.minimum(model.limits, model.total), model.H.shape[:2] == (1, 1)
+    most = nodes.most(np.sqrt(model.peaks * limits))
+    reach = np.sqrt(model.total * nodes.most(model.peaks)) * _SAFE
+    is_open, shares = np.zeros(len(nodes), np.bool_), nodes.shares.copy()
+    # One column for each range of θ that is still in doubt, with the node that owns it.
+    owner = np.arange(len(nodes))
+    ends = math.sqrt(t * model.peaks.max()) * np.outer([1e16, 1e-16], np.ones(len(nodes)))
     for turn in range(_ROUNDS):
-        theta = np.geomspace(*ends, _PARTS + 1)
+        theta = np.geomspace(ends[0], ends[1], _PARTS + 1)
         powers = np.minimum(limits, model.peaks / (2 * theta[..., None]) ** 2)
         amplitudes, costs = np.sqrt(model.peaks * powers), powers + model.circuits
         chosen = nodes[owner].top(amplitudes - theta[..., None] * costs)
         A, E = (amplitudes * chosen).sum(axis=2), (costs * chosen).sum(axis=2)
-        safe = A * (1 + ROUNDING / 10)
-        if turn == 0:
-            is_open |= beats(owner, safe[0], E[0], 1 / theta[0], 0 * A[0], safe[0])
-            # Beyond the last amplitude, E is as good as infinite unless θ was not small enough.
-            is_open |= nodes.most(np.sqrt(model.peaks * limits)) > safe[-1]
-        low, high = A[:-1], safe[1:]
-        rising = A[1:] > low * (1 + ROUNDING / 100)
-        left = beats(owner, safe[:-1], E[:-1], 1 / theta[:-1], low, high)
-        unsure = rising & left & beats(owner, safe[1:], E[1:], 1 / theta[1:], low, high)
-        # If the chord beats t, so does every line under it, and only branching can help.
-        chord = (E[1:] - E[:-1]) / np.where(rising, A[1:] - low, np.inf)
-        part, item = np.nonzero(unsure & beats(owner, low, E[:-1], chord, low, A[1:]))
-        is_open[owner[item]] = True
+        lines = np.array([A * _SAFE, E, 1 / theta])
+        if turn == 0:  # The lines must also cover what lies before the first and after the last.
+            is_open |= _excess(model, t, lines[:, 0], 0 * most, lines[0, 0]) > 0
+            is_open |= most > lines[0, -1]
+        span = (A[:-1], np.minimum(lines[0, 1:], reach[owner]))
+        rising = A[1:] > A[:-1] * (1 + ROUNDING / 100)
+        doubt = rising & (_excess(model, t, lines[:, :-1], *span) > 0)
+        doubt &= _excess(model, t, lines[:, 1:], *span) > 0
+
+        # If the chord beats t, so does every line, and only branching can help.
+        slope = np.diff(E, axis=0) / np.where(rising, np.diff(A, axis=0), np.inf)
+        chord = np.where(doubt, _excess(model, t, np.array([A[:-1], E[:-1], slope]), *span), 0)
+        worst = np.zeros(len(nodes))
+        np.maximum.at(worst, owner, chord.max(axis=0))
+        is_open |= worst > 0
+        # Where the bound is exact, the worst chord leads to the best set and the RAU to branch on.
+        lead = (chord > 0) & (chord == worst[owner]) & exact
+        part, item = np.nonzero(lead)
         shares[owner[item]] = 0.49 * chosen[part, item] + 0.51 * chosen[part + 1, item]
-        part, item = np.nonzero(unsure & ~is_open[owner])
+        lead &= (chosen[1:] != chosen[:-1]).sum(axis=2) > 2
+
+        part, item = np.nonzero(lead | (doubt & ~is_open[owner]))
         owner, ends = owner[item], np.array([theta[part, item], theta[part + 1, item]])
         if not 0 < len(owner) <= _PARTS * len(nodes):
             break
     is_open[owner] = True
-    exact = model.H.shape[:2] == (1, 1)
-    return (replace(nodes, shares=shares) if exact else nodes)[is_open]
+    return replace(nodes, shares=shares)[is_open]
+
+
+def _excess(model: Model, t: float, line: Reals, low: Reals, high: Reals) -> Reals:
+    """The most rate − tE along a line (A, E, dE/dA), where it meets the floor in a range of A."""
+    (A, E, slope), N = line, model.H.shape[1]
+    low = np.maximum(low, math.sqrt(N * math.expm1(min(model.floor * (1 - ROUNDING) / N, 600))))
+    cost = np.maximum(t * slope, 1e-200)
+    peak = N * (1 + np.sqrt(np.maximum(1 - cost**2 / N, 0))) / cost
+    at = np.array([low, high, np.clip(peak, low, high)])
+    excess = N * np.log1p(at**2 / N) - t * (E + slope * (at - A))
+    return np.where(low <= high, excess.max(axis=0), 0)

@@ -51,8 +51,9 @@ def check(judge: Judge, claim: Answer, found: Finding, answer: Any, all_sets: bo
     if as_good < math.inf:
         loss = bound.relative_gap(value, search.efficiency, "efficiency")
         found = found._replace(gap=max(found.gap, loss))
-    if all_sets and search.efficiency:
-        found = found._replace(lower=search.lower(judge.rigorous), upper=search.bound)
+    if all_sets and search.bound > 0:
+        lower = max(search.lower(judge.rigorous), found.lower if feasible else 0.0)
+        found = found._replace(lower=lower, upper=search.bound)
     return found
 
 

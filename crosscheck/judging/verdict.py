@@ -90,6 +90,6 @@ def verify(
     if not found.faults:
         return Verdict(True, *measures, found.shown, value=value)
     symptom, texts = found.faults[0].symptom, [f.text for f in found.faults[:_MOST_FAULTS_SHOWN]]
-    if own.faults and (hint := hints.first(judge, claim, symptom, answer, **reading)):
-        texts.append(hint)
+    if own.faults:
+        texts += hints.explain(judge, claim, symptom, answer, **reading)
     return Verdict(False, *measures, "; ".join(texts), symptom.value, value)

@@ -1,0 +1,160 @@
+"""The judge's search, and each of its bounds, against every set."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pytest
+
+import fastsolvers
+from crosscheck.judging import best_set, set_bounds
+from crosscheck.judging.nodes import Nodes
+from dasmodel import Cell, InputError, Problem, Status, metrics
+from tests.crosscheck.judging.subjects import corpus, with_floor
+from tests.known import cases, gaussian
+
+COUNT = 12
+BOUNDS = (set_bounds.envelope_bound, set_bounds.amplitude_bound, set_bounds.union_bound)
+
+
+def alike(seed, raus=6):
+    """RAUs that are hard to tell apart, with every kind of limit, from −30 to 30 dB."""
+    rng = np.random.default_rng(seed)
+    shape = [(1, 1), (1, 2), (2, 1), (3, 2), (2, 1, 1), (3, 2, 2)][seed % 6]
+    spread = rng.choice([0, 0.1, 0.8], 2)[:, None] * rng.uniform(-1, 1, (2, raus))
+    problem = Problem(
+        gaussian(raus, *shape, seed=seed) * 10 ** rng.uniform(-1.5, 1.5),
+        (1 + spread[0]) * rng.choice([0.1, 10]),
+        static_power=(1 + spread[1]) * rng.choice([0.1, 3]),
+        rf_chain_power=0,
+        total_power_limit=[None, 0.2, 2][rng.integers(3)],
+        amplifier_efficiency=rng.choice([1, 0.3]),
+        noise_power=2.0,
+        bandwidth=5.0,
+    )
+    return with_floor(problem, rng.choice([0, 0.3, 0.8, 0.97]))
+
+
+def efficiency(solution):
+    return 0.0 if solution.status == Status.INFEASIBLE else solution.efficiency
+
+
+@cache
+def every_set(problem):
+    sets = Nodes.each_set(problem.raus).inside
+    solved = (fastsolvers.solve(problem.subset(np.flatnonzero(members))) for members in sets)
+    return sets, np.array([efficiency(solution) for solution in solved])
+
+
+def test_no_bound_rules_out_a_node_that_holds_a_better_set():
+    closed = dict.fromkeys(BOUNDS, 0)
+    for seed in range(COUNT):
+        problem, rng = alike(seed), np.random.default_rng(seed)
+        (sets, values), model = every_set(problem), set_bounds.Model.of(problem)
+        for _ in range(3):
+            member = sets[rng.choice(np.flatnonzero(values))]
+            free = rng.random(problem.raus) < rng.choice([0, 0.5, 1])
+            node = Nodes.of((member & ~free)[None], free[None], (member & free).sum(keepdims=True))
+            below = ((sets == member) | free).all(axis=1) & (sets.sum(axis=1) == member.sum())
+            assert node.sets() == below.sum()
+            best = values[below].max() / model.unit
+            for rule_out in BOUNDS:
+                assert len(rule_out(model, node, best * (1 - 1e-8))), (seed, rule_out)
+                closed[rule_out] += not len(rule_out(model, node, best * 1.001))
+    assert min(closed.values()) > COUNT / 2, closed
+
+
+@pytest.mark.parametrize("few", [0, 6])
+def test_the_search_finds_the_best_of_every_set(monkeypatch, few):
+    monkeypatch.setattr(best_set, "_FEW_RAUS", few)
+    monkeypatch.setattr(best_set, "_BATCH", 5 + 10 * few)
+    monkeypatch.setattr(best_set, "_OFFERS", 0)  # so that only the branching can find it
+    for problem in map(alike, range(COUNT)):
+        best = every_set(problem)[1].max()
+        found = best_set.search(problem, level=best * (1 - 1e-7))
+        assert (found.efficiency, found.bound) == pytest.approx((best, best), rel=3e-9)
+        assert fastsolvers.solve(problem.subset(found.active)).efficiency == pytest.approx(best)
+
+
+def test_every_family(monkeypatch):
+    monkeypatch.setattr(best_set, "_FEW_RAUS", 1)
+    for problem, _ in corpus(COUNT, "efficiency", 6):
+        found, best = best_set.search(problem, 1e-7), every_set(problem)[1].max()
+        assert found.finished
+        assert (found.efficiency, found.bound) == pytest.approx((best, best), rel=2e-7)
+
+
+@pytest.mark.parametrize("case", cases("selection") + cases("wideband_selection"))
+def test_known_answers(case):
+    found, expect = best_set.search(case["problem"]), case["expect"]["exact"]
+    assert found.finished
+    assert found.efficiency == pytest.approx(expect["efficiency"], rel=1e-8)
+    assert list(found.active) == expect["active"]
+
+
+def test_only_an_rau_that_is_as_good_in_every_way_stands_in():
+    channels = [
+        np.diag(gains)
+        for gains in ([2, 2], [3, 2], [9, 1], [3, 3], [3, 3], [2, 2], [1, 2], [1, 1], [1, 1])
+    ]
+    limits, circuits = [1, 1, 1, 0.9, 1, 1, 1, 2, 1], [1, 1, 1, 1, 1.1, 1, 1, 1, 0.9]
+    model = set_bounds.Model.of(Problem(channels, limits, static_power=circuits))
+    assert [np.flatnonzero(mask).tolist() for mask in model.rivals(0)] == [[0, 1], [0, 5, 6]]
+    assert [np.flatnonzero(mask).tolist() for mask in model.rivals(5)] == [[0, 1, 5], [5, 6]]
+
+
+def large():
+    rng = np.random.default_rng(0)
+    faint = Problem(gaussian(128, 1, 1) * 10**-1.5, 1.0)
+    unequal = replace(
+        faint, power_limits=rng.uniform(0.3, 2, 128), static_power=rng.uniform(0.3, 2, 128)
+    )
+    wide = Cell(raus=30, subcarriers=8, total_power_limit=1.0, amplifier_efficiency=0.4)
+    yield from Cell(raus=100).drops(4, min_rate=[0, 0, 8e8, 8e8])
+    yield from (faint, with_floor(faint, 0.6), unequal, replace(faint, total_power_limit=20.0))
+    yield with_floor(wide.drop(), 0.9)
+    yield with_floor(Problem([gaussian(2, 2)] * 40, 1.0), 0.7)
+
+
+@pytest.mark.parametrize("problem", list(large()))
+def test_large_problems_take_few_nodes(monkeypatch, problem):
+    monkeypatch.setattr(best_set, "WORK", 0)
+    monkeypatch.setattr(best_set, "LEAST_NODES", 1500)
+    found = best_set.search(problem, 1e-6)
+    assert found.finished
+    strongest = np.argsort(-metrics.gains(problem) * problem.power_limits)
+    for size in (1, len(found.active), problem.raus):
+        assert efficiency(fastsolvers.solve(problem.subset(strongest[:size]))) <= found.bound
+
+
+def test_a_lying_newton_gets_no_set_ruled_out(monkeypatch):
+    problem, honest = alike(3), (fastsolvers.solve, fastsolvers.solve_batch)
+    best = every_set(problem)[1].max()
+    for price in (0, math.nan, 0.5, 2):
+
+        def lying(solve, price=price):
+            def lie(*args, **options):
+                solved = solve(*args, **options)
+                return replace(solved, prices=price * solved.prices, precoder=0 * solved.precoder)
+
+            return lie
+
+        for name, solve in zip(("solve", "solve_batch"), honest, strict=True):
+            monkeypatch.setattr(fastsolvers, name, lying(solve))
+        for level in (0, 0.999 * best):
+            found = best_set.search(problem, level=level)
+            assert (found.efficiency, found.finished) == (0, False)
+
+
+def test_raus_that_cannot_help_are_left_out():
+    problem = Problem(
+        [[[0.0]], [[9.0]], [[1.0]]], [1, 0, 1], static_power=[0, 0, 1], rf_chain_power=0
+    )
+    assert metrics.usable_raus(problem).sum() == 1
+    assert best_set.search(problem).active == (2,)
+    assert best_set.search(replace(problem, power_limits=0))[:3] == (0, (), 0)
+    assert best_set.search(replace(problem, min_rate=2))[:3] == (0, (), 0)
+    with pytest.raises(InputError, match="no circuit power"):
+        best_set.search(replace(problem, power_limits=1))
+    assert best_set.search(replace(problem, power_limits=1, min_rate=1)).active == (1,)
