@@ -14,6 +14,8 @@ from fastsolvers.kernels.handles import contents
 
 #: A few tenths of a second at most.
 FLOPS_BETWEEN_POLLS = 300_000_000
+#: What writing an entry to fresh memory may cost, in the time of a flop.
+_WRITE = 50
 
 DIAGONALISE, SOLVE_STEPS = range(2)
 _TASKS = (dense.diagonalise, dense.solve_steps)
@@ -44,3 +46,9 @@ def poll(state: Any) -> None:
     if state.flops > state.next_poll:
         state.next_poll = state.flops + FLOPS_BETWEEN_POLLS
         _heed()
+
+
+@inlined
+def poll_after_writing(state: Any, entries: int) -> None:
+    state.next_poll -= _WRITE * entries
+    poll(state)

@@ -12,7 +12,7 @@ from dasmodel.tolerances import ROUNDING
 from fastsolvers.kernels import compensated
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.lanes import WIDTH, spread, store
-from fastsolvers.kernels.outside import poll
+from fastsolvers.kernels.outside import poll, poll_after_writing
 from fastsolvers.kernels.streams import row_product, streams_on
 from fastsolvers.kernels.workspace import (
     EFFICIENCY,
@@ -212,4 +212,5 @@ def write_point(
                 for j in range(offsets[rau.source + 1] - first):
                     x, y = work.Y[REAL, row, rau.start + j], work.Y[IMAGINARY, row, rau.start + j]
                     precoder[k, first + j, m] = complex(x * amplitude, -y * amplitude)
+        poll_after_writing(state, precoder.shape[1] * precoder.shape[2])
     state.flops += state.streams * (2 * state.antennas + 3 * state.raus)

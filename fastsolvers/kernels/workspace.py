@@ -10,7 +10,7 @@ import numpy as np
 from fastsolvers.kernels.compilation import allocator, kernel
 from fastsolvers.kernels.handles import handle_of
 from fastsolvers.kernels.lanes import WIDTH
-from fastsolvers.kernels.outside import FLOPS_BETWEEN_POLLS, poll
+from fastsolvers.kernels.outside import FLOPS_BETWEEN_POLLS, poll_after_writing
 
 #: NumPy's types cannot express the fields of a record, so kernels take their arrays untyped.
 Array = Any
@@ -180,37 +180,48 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
     state.circuit, state.floor, state.amplitude = 0.0, instance.floor, instance.amplitude
     state.rows, state.total, state.next_poll = rows, instance.total, FLOPS_BETWEEN_POLLS
     large = rows >= _DENSE_ROWS and rows * rows * transmit >= _DENSE_WORK
-    start = 0
+    stop = 0
     for source in range(len(members)):
         if not members[source]:
             continue
         state.circuit += instance.circuits[source]
-        first = instance.offsets[source]
-        antennas = instance.offsets[source + 1] - first
-        # Giving each RAU whole vectors is quickest for small problems, and wasteful for the others.
-        padded = antennas if large or subcarriers > 1 else antennas + -antennas % WIDTH
-        gain = 0.0
-        for k in range(subcarriers):
-            for n in range(rows):
-                row = k * rows + n
-                for j in range(padded):
-                    h = work.given[row, start + j] = H[k, n, first + j] if j < antennas else 0j
-                    x, y = h.real * instance.amplitude, h.imag * instance.amplitude
-                    Y[REAL, row, start + j], Y[IMAGINARY, row, start + j] = x, y
-                    gain += x * x + y * y
-        if gain > 0 and instance.limits[source] > 0 and instance.total > 0:
+        if instance.limits[source] > 0 and instance.total > 0 and _reaches(instance, source):
             rau = work.rau[state.raus]
-            rau.source, rau.start, rau.stop = source, start, start + padded
-            rau.limit, rau.gain = instance.limits[source], gain
-            start += padded
+            antennas = instance.offsets[source + 1] - instance.offsets[source]
+            rau.source, rau.start, rau.limit, rau.gain = source, stop, instance.limits[source], 0.0
+            # Whole vectors for each RAU are quickest for small problems, and wasteful for others.
+            stop += antennas if large or subcarriers > 1 else antennas + -antennas % WIDTH
+            rau.stop = stop
             state.raus += 1
             state.antennas += antennas
-            state.flops += 6 * len(work.stream) * antennas
-            poll(state)
-    state.columns = start + -start % WIDTH
-    for j in range(start, state.columns):
+    state.columns, state.most_streams = stop + -stop % WIDTH, min(rows, state.antennas)
+    state.dense = large and rows * rows * stop >= _DENSE_WORK
+
+    for k in range(subcarriers):
+        for i in range(state.raus):
+            rau = work.rau[i]
+            first, last = instance.offsets[rau.source], instance.offsets[rau.source + 1]
+            for n in range(rows):
+                row = k * rows + n
+                for j in range(rau.start, state.columns if rau.stop == stop else rau.stop):
+                    antenna = first + j - rau.start
+                    h = work.given[row, j] = H[k, n, antenna] if antenna < last else 0j
+                    x, y = h.real * instance.amplitude, h.imag * instance.amplitude
+                    Y[REAL, row, j], Y[IMAGINARY, row, j] = x, y
+                    rau.gain += x * x + y * y
+        state.flops += 6 * rows * state.antennas
+        poll_after_writing(state, rows * stop)
+    for j in range(stop, state.columns):
         work.weight[j] = 0.0
-        for row in range(len(work.stream)):
-            Y[REAL, row, j] = Y[IMAGINARY, row, j] = 0.0
-    state.most_streams = min(rows, state.antennas)
-    state.dense = large and rows * rows * start >= _DENSE_WORK
+
+
+@kernel
+def _reaches(instance: Instance, source: int) -> bool:
+    """Whether an RAU has any gain at all."""
+    for k in range(len(instance.H)):
+        for n in range(instance.H.shape[1]):
+            for j in range(instance.offsets[source], instance.offsets[source + 1]):
+                h = instance.H[k, n, j] * instance.amplitude
+                if h.real * h.real + h.imag * h.imag > 0:
+                    return True
+    return False
