@@ -35,6 +35,15 @@ def test_fixed_set(case, solver):
         assert getattr(solution, field) == pytest.approx(expect[field], rel=2e-6, abs=0)
 
 
+@pytest.mark.parametrize("solver", ["newton", "subgradient"])
+@pytest.mark.parametrize("case", cases("wideband"))
+def test_wideband(case, solver):
+    solution = solvers.solve(solver, case["problem"], case["objective"])
+    assert_matches(solution, case["expect"], ACCURACY[solver])
+    verdict = verify(case["problem"], solution, case["objective"])
+    assert verdict.ok, verdict.reason
+
+
 @pytest.mark.parametrize("turn", [1, 2, 3])
 def test_scs_reaches_a_floor_near_the_most_rate_however_it_rounds(turn):
     [case] = [p.values[0] for p in FIXED if p.id == "paper cell, 1 RAUs: floor at 99.99%"]

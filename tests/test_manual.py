@@ -1,11 +1,13 @@
 """The manual's examples run, in the order of their page, and its links lead somewhere.
 
 A block whose first line is a comment with a file's name is saved as that file. A `mimo-das` line
-must exit 0 unless its comment says "exits 1".
+must exit 0 unless its comment says "exits 1". Lines that need Octave run where it is installed.
 """
 
 import re
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -19,6 +21,7 @@ from crosscheck import cli, strategies
 from tests.known import ROOT
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+OCTAVE = shutil.which("octave-cli")
 BLOCK = re.compile(r"^(<!-- parsed, not run -->\n)?```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -30,7 +33,7 @@ def each(pages):
 def test_the_examples_run(command, page):
     names = {}
     for parse_only, language, code in BLOCK.findall(page.read_text(encoding="utf-8")):
-        if named := re.match(r"# (\w+\.\w+)\n", code):
+        if named := re.match(r"[#%] (\w+\.\w+)\n", code):
             Path(named[1]).write_text(code, encoding="utf-8")
         elif language == "python":
             exec(compile(code, page.name, "exec"), names)
@@ -40,9 +43,12 @@ def test_the_examples_run(command, page):
             Path("example.json").write_text(code, encoding="utf-8")
             assert command("solve example.json").code == 0
         elif language == "sh":
-            for line in re.findall(r"^mimo-das (.*)", code, re.MULTILINE):
+            for program, line in re.findall(r"^(mimo-das|octave-cli) (.*)", code, re.MULTILINE):
                 name, *words = shlex.split(line, comments=True)
-                if parse_only:
+                if program == "octave-cli":
+                    if OCTAVE:
+                        subprocess.run([OCTAVE, name, *words], check=True)
+                elif parse_only or (not OCTAVE and re.search(r"\w\.m\b|--answers", line)):
                     typer.main.get_command(cli.app).commands[name].make_context(name, words)
                 else:
                     finished = command(name, *words)

@@ -18,6 +18,7 @@ from dasmodel.problem import OBJECTIVES
 from fastsolvers.lagrangian import LN2
 from fastsolvers.paper import Run
 from tests.known import gaussian
+from tests.optima import assert_at_most, assert_same, optimum
 
 objectives = st.sampled_from(OBJECTIVES)
 seeds = st.integers(0, 2**31)
@@ -28,26 +29,6 @@ SLOW = settings(max_examples=settings().max_examples // 3)
 
 def value(solution, objective):
     return getattr(solution, OBJECTIVE_FIELD[objective])
-
-
-def optimum(problem, objective):
-    """Certified bounds on the optimum. Where nothing is feasible, it is the worst value."""
-    solution = fastsolvers.solve(problem, objective)
-    if solution.status == Status.INFEASIBLE:
-        return (math.inf, math.inf) if objective == "power" else (0.0, 0.0)
-    assert solution.gap < 1e-5
-    verdict = verify(problem, solution, objective)
-    return verdict.lower, verdict.upper
-
-
-def assert_at_most(low, high, scale=1.0):
-    """The optimum in `low` is at most `scale` times the one in `high`."""
-    assert low[0] <= high[1] * scale * (1 + 1e-8)
-
-
-def assert_same(first, second, scale=1.0):
-    assert_at_most(first, second, scale)
-    assert_at_most(second, first, 1 / scale)
 
 
 def unitary(size, seed):

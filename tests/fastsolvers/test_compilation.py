@@ -28,7 +28,7 @@ def size(offsets):
     return total(spread(1.0) + spread(2.0)) + len(allocate(2, 3, offsets).stream)
 
 assert size(numpy.arange(3)) == 18
-assert numba.njit(len) is len
+assert numba.njit(size.py_func) is size.py_func
 """
 find_folder = compilation._cache_folder.__wrapped__
 

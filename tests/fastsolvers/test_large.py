@@ -1,0 +1,80 @@
+"""Large arrays, where NumPy diagonalises and conjugate gradients find the steps."""
+
+import signal
+import threading
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fastsolvers
+from crosscheck import verify
+from crosscheck.instances.domain import Domain
+from crosscheck.instances.seeded import Corpus
+from dasmodel import Cell, Problem, ProblemBatch, Status
+from fastsolvers import threads
+from tests.known import gaussian
+
+MANY_ROWS = Domain.of(raus=(120, 160), antennas=(1, 2), receive_antennas=(30, 36))
+MANY_PRICES = Domain.of(
+    raus=(70, 120), antennas=1, receive_antennas=(1, 4), subcarriers=(2, 6), total_limit="all"
+)
+
+
+@pytest.mark.parametrize("index", range(14))
+@pytest.mark.parametrize("domain", [MANY_ROWS, MANY_PRICES], ids=["rows", "prices"])
+def test_every_family_is_solved(domain, index):
+    *_, objective, problem = Corpus(domain=domain)[index]
+    solution = fastsolvers.solve(problem, objective)
+    assert solution.status in (Status.OPTIMAL, Status.INFEASIBLE)
+    verdict = verify(problem, solution, objective, 1e-9)
+    assert verdict.ok, verdict.reason
+
+
+@pytest.mark.parametrize(
+    ("objective", "share"), [("rate", 0), ("efficiency", 0.97), ("power", 0.99)]
+)
+def test_a_limit_for_each_antenna_takes_few_steps(objective, share):
+    problem = Problem.from_matrix(gaussian(64, 256), [1] * 256, 1 / 256, static_power=0)
+    problem = replace(problem, min_rate=share * fastsolvers.solve(problem, "rate").rate)
+    solution = fastsolvers.solve(problem, objective)
+    assert verify(problem, solution, objective, 1e-9).ok
+    assert solution.details["evaluations"] <= 8
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [Cell(raus=128, antennas=1, receive_antennas=32), Cell(raus=16, subcarriers=8192)],
+    ids=["dense", "wideband"],
+)
+def test_ctrl_c_is_heard_inside_a_solve(cell, monkeypatch):
+    problem = cell.drop()
+    monkeypatch.setattr(threads, "heed_interruption", lambda: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        fastsolvers.solve(problem, "rate")
+
+
+def test_a_failure_in_one_thread_stops_the_others():
+    started, stopped = threading.Event(), []
+
+    def task(part):
+        if part == 0:
+            started.wait()
+            raise KeyboardInterrupt
+        started.set()
+        try:
+            for _ in range(30_000):
+                threads.heed_interruption()
+                threading.Event().wait(0.001)
+        except threads.CancelledError:
+            stopped.append(part)
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.run_parts(task, [0, 1], 2)
+    assert stopped == [1]
+
+
+def test_threads_share_large_cases_without_changing_them():
+    batch = ProblemBatch(gaussian(4, 32, 128), [1] * 128, 0.01)
+    one, two = (fastsolvers.solve_batch(batch, "rate", count) for count in (1, 2))
+    assert np.array_equal(one.precoder, two.precoder)
