@@ -62,12 +62,9 @@ def _batch(cases: int, seed: int) -> dict[str, float]:
     # A virtual machine can charge over a second a gigabyte for that, and nothing for reused pages.
     ten, large = timing.in_turns([partial(solve_each, tenths), partial(solve_each, [whole])], 3)
     [alone] = timing.in_turns([partial(solve_each, tenths[:1])], 10)
-    outputs = vars(fastsolvers.solve_batch(whole)).values()
-    arrays = [
-        whole.H,
-        whole.min_rate,
-        *(array for array in outputs if getattr(array, "base", 0) is None),
-    ]
+    outputs = vars(fastsolvers.solve_batch(whole))
+    del outputs["active"], outputs["selection"]  # which take no memory
+    arrays = [whole.H, whole.min_rate, *outputs.values()]
     extra = _peak_bytes() - sum(array.nbytes for array in arrays)
     return {"small": ten / 10, "alone": alone, "large": large, "extra_mb": extra / 1e6}
 
@@ -77,6 +74,10 @@ def _peak_bytes() -> int:
     if (status := Path("/proc/self/status")).exists():
         # Linux's getrusage would carry over the peak of the parent.
         return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "win32":
+        import psutil
+
+        return psutil.Process().memory_info().peak_wset
     import resource
 
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss  # in bytes, on macOS

@@ -9,22 +9,16 @@ from typing import Any
 import numpy as np
 
 import fastsolvers
-from crosscheck.benchmark import fresh, timing
+from crosscheck.benchmark import fresh, reference, sizes, timing
+from crosscheck.benchmark.rows import Row, target
 from dasmodel import Cell, ProblemBatch
 from dasmodel.problem import OBJECTIVES
 
-Row = dict[str, Any]
 _ROUNDS = 15
 #: On a shared host the speed of a core varies by a fifth from one second to the next.
 _THREAD_ROUNDS = 75
 _PEER_ACCURACY = 1e-6
 _HIGH_FLOOR = 800e6
-
-
-def _row(measure: str, value: float, relation: str, target: float, detail: str) -> Row:
-    met = value <= target if relation == "at most" else value >= target
-    figures = {"value": float(value), "relation": relation, "target": float(target), "met": met}
-    return {"table": "targets", "measure": measure, **figures, "detail": detail}
 
 
 def _in_turns(*calls: Callable[[], object]) -> list[float]:
@@ -49,6 +43,7 @@ class Targets:
             self.volume,
             self.compiling,
             self.selection,
+            *(partial(part, self.seed, self.scale) for part in (*sizes.PARTS, *reference.PARTS)),
         ]
 
     def _count(self, full: int) -> int:
@@ -67,7 +62,7 @@ class Targets:
             f"largest gap {solved.gap.max():.1e}"
         )
         measure = "Batch on one thread, per problem, over one stacked 4x4 eigh"
-        yield _row(measure, ours / eigh, "at most", 10, detail)
+        yield target(measure, ours / eigh, "at most", 10, detail)
 
         sample = [batch[k] for k in range(min(len(batch), self._count(40)))]
         peers, missed = {}, {}
@@ -81,15 +76,15 @@ class Targets:
             )
             missed[solver] = sum(m.gap > _PEER_ACCURACY for m in runs)
         times = (f"{s} {1e3 * t:.1f} ms ({missed[s]} missed 1e-6)" for s, t in peers.items())
-        detail = f"the backends' own mean times on {len(sample)} drops: {', '.join(times)}"
+        detail = f"own clocks and faster form, means of {len(sample)} drops: {', '.join(times)}"
         measure = "The faster of Clarabel and SCS at 1e-6, over the batch per problem"
-        yield _row(measure, min(peers.values()) / ours, "at least", 1000, detail)
+        yield target(measure, min(peers.values()) / ours, "at least", 1000, detail)
 
         [calls] = _in_turns(lambda: [fastsolvers.solve(problem) for problem in sample])
         single = calls / len(sample)
         measure = "Clarabel at 1e-6, over one solve call from Python"
         detail = f"{single * 1e6:.1f} µs a call"
-        yield _row(measure, peers["clarabel"] / single, "at least", 1500, detail)
+        yield target(measure, peers["clarabel"] / single, "at least", 1500, detail)
 
     def threads(self) -> Iterator[Row]:
         batch = timing.mixed_drops(Cell(), self._count(50_000), self.seed)
@@ -98,8 +93,10 @@ class Targets:
         first, second = (vars(call()) for call in calls)
         differing = sum(not np.array_equal(first[name], second[name]) for name in first)
         detail = f"{one:.3f} s and {two:.3f} s for {len(batch):,} drops"
-        yield _row("One thread over two", one / two, "at least", 1.7, detail)
-        yield _row("Result arrays that differ between them", differing, "at most", 0, "bit for bit")
+        yield target("One thread over two", one / two, "at least", 1.7, detail)
+        yield target(
+            "Result arrays that differ between them", differing, "at most", 0, "bit for bit"
+        )
 
     def growth(self) -> Iterator[Row]:
         count = self._count(500)
@@ -107,7 +104,7 @@ class Targets:
         for objective in OBJECTIVES:
             many, few = _in_turns(*(_batch_call(batch, objective) for batch in batches))
             detail = f"{many / count * 1e6:.0f} µs and {few / count * 1e6:.1f} µs a problem"
-            yield _row(
+            yield target(
                 f"200 RAUs over 20, objective {objective}", many / few, "at most", 15, detail
             )
 
@@ -119,15 +116,15 @@ class Targets:
             f"{found['large']:.2f} s and {found['small']:.3f} s, the mean of ten kept in memory; "
             f"the ratio is {found['large'] / found['alone']:.1f} to one batch that reuses its pages"
         )
-        yield _row(measure, found["large"] / found["small"], "at most", 11, detail)
+        yield target(measure, found["large"] / found["small"], "at most", 11, detail)
         measure = "Its peak memory beyond inputs and outputs, MB"
         detail = "the whole process, with Python and its libraries"
-        yield _row(measure, found["extra_mb"], "at most", 300, detail)
+        yield target(measure, found["extra_mb"], "at most", 300, detail)
 
     def compiling(self) -> Iterator[Row]:
         found = fresh.compile_seconds()
         detail = f"solve {found['solve']:.1f} s, then select {found['select']:.1f} s more"
-        yield _row(
+        yield target(
             "Seconds to compile with an empty cache", sum(found.values()), "at most", 60, detail
         )
 
@@ -143,7 +140,7 @@ class Targets:
             detail = (
                 f"medians of {exact * 1e6:.0f} µs and {distance * 1e6:.0f} µs over {drops} drops"
             )
-            yield _row(
+            yield target(
                 f"exact over distance, 20 RAUs, {at}", exact / distance, "at most", 30, detail
             )
 
@@ -152,7 +149,7 @@ class Targets:
             found = [s.selection for s in map(fastsolvers.select, problems) if s.selection]
             detail = f"at worst {max(s.nodes for s in found)} nodes, and {slowest * 1e3:.1f} ms"
             proven = sum(s.proven for s in found)
-            yield _row(
+            yield target(
                 f"Drops of 100 RAUs that exact proves, {at}", proven, "at least", drops, detail
             )
         yield self._against_exhaustive()
@@ -170,4 +167,4 @@ class Targets:
             found = f"{exact.status}, {sets} of {len(exact.active)}"
             notes.append(f"floor {floor / 1e6:.0f} Mbit/s: {found}")
         measure = f"Relative difference of exact from exhaustive, 3 drops of {raus} RAUs"
-        return _row(measure, worst, "at most", 1e-8, "; ".join(notes))
+        return target(measure, worst, "at most", 1e-8, "; ".join(notes))
