@@ -17,10 +17,12 @@ def select_antennas(problem: Problem) -> tuple[Solution, tuple[int, ...]]:
     """
     if problem.raus != 1:
         raise InputError(f"the problem has {problem.raus} RAUs: give all antennas as one channel")
-    order = np.argsort(-np.linalg.norm(problem.H, axis=0), kind="stable")
+    order = np.argsort(
+        -np.linalg.norm(problem.stack.reshape(-1, problem.antennas[0]), axis=0), kind="stable"
+    )
 
     def strongest(count: int) -> Solution:
-        return solve(replace(problem, channels=(problem.H[:, order[:count]],)))
+        return solve(replace(problem, channels=(problem.H[..., order[:count]],)))
 
     best, kept = strongest(len(order)), len(order)
     for count in range(len(order) - 1, 0, -1):
@@ -29,6 +31,6 @@ def select_antennas(problem: Problem) -> tuple[Solution, tuple[int, ...]]:
             break  # and so is every smaller count
         if solution.efficiency >= best.efficiency:
             best, kept = solution, count
-    precoder = np.zeros((len(order), best.precoder.shape[1]), np.complex128)
-    precoder[order[:kept]] = best.precoder
+    precoder = np.zeros((*problem.H.shape[:-2], len(order), best.precoder.shape[-1]), np.complex128)
+    precoder[..., order[:kept], :] = best.precoder
     return replace(best, precoder=precoder), tuple(sorted(order[:kept].tolist()))

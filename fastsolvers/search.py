@@ -1,106 +1,137 @@
-"""The two searches that prove a set optimal. Both run compiled, in slices that Python paces."""
+"""The Python side of the compiled search over sets: it paces the work, and applies the limits."""
 
 import math
 import sys
 import time
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dasmodel import InputError, Problem, metrics
-from fastsolvers.kernels.branching import Tree, explore
-from fastsolvers.kernels.envelope import IN, OUT, UNDECIDED, Node
-from fastsolvers.kernels.sets import PROGRESS, try_sets
-from fastsolvers.kernels.workspace import Instance
+from dasmodel.problem import System
+from dasmodel.validation import Complexes, Reals
+from fastsolvers.kernels import choosing, sets
+from fastsolvers.kernels.amplitude import MOST_LINES
 from fastsolvers.newton import hardware, rate_unit
 
-MAX_EXHAUSTIVE_RAUS = 22
-_SETS_PER_SLICE = 4096
-#: A slice of branch and bound doubles its nodes until it takes this long, in seconds.
-_SLICE_SECONDS = 0.01
+PROVING = ("exact", "exhaustive")
+_METHODS = {"exact": choosing.EXACT, "exhaustive": choosing.EXHAUSTIVE}
+#: A slice has this many steps over the size of one: a few milliseconds, and rarely over fifty.
+_WORK_PER_SLICE = 1 << 18
 
 
-class Found(NamedTuple):
-    #: The best set as a mask. It is empty if no set has any efficiency.
-    members: NDArray[np.bool_]
-    #: No set has more efficiency, in bit/J.
-    bound: float
-    nodes: int
-    finished: bool
+class Plan(NamedTuple):
+    strategy: str
+    tolerance: float
+    node_limit: int = sys.maxsize
+    time_limit: float = math.inf
+
+    @property
+    def set_tolerance(self) -> float:
+        """A proof spends a quarter of the gap on solving a set, and half on pruning."""
+        return self.tolerance / 4 if self.strategy in PROVING else self.tolerance
 
 
-def _instance(problem: Problem) -> Instance:
-    return Instance(problem.stack, *hardware(problem), problem.min_rate / rate_unit(problem))
+class Search:
+    """Chooses a set for each of some cases, one after another, a slice of work at a time.
 
-
-def exhaustive(problem: Problem, tolerance: float) -> Found:
-    """Solve all 2^I − 1 sets. A search of more than one slice shows its progress on stderr."""
-    if problem.raus > MAX_EXHAUSTIVE_RAUS:
-        raise InputError(
-            f"strategy is 'exhaustive' with {problem.raus} RAUs, and its limit is "
-            f"{MAX_EXHAUSTIVE_RAUS}: use 'exact', which proves the same optimum"
-        )
-    instance, stop = _instance(problem), 2**problem.raus
-    progress, best = np.zeros(1, PROGRESS), np.zeros(problem.raus, np.bool_)
-    slices = range(1, stop, _SETS_PER_SLICE)
-    for first in slices if len(slices) == 1 else _with_progress(slices):
-        try_sets(instance, first, min(first + _SETS_PER_SLICE, stop), tolerance, progress, best)
-    return Found(best, float(progress["closed"][0]) * problem.bits_per_nat, stop - 1, True)
-
-
-def _with_progress(slices: range) -> Iterable[int]:
-    from rich.console import Console
-    from rich.progress import track
-
-    return track(slices, f"{slices.stop - 1:,} sets", console=Console(stderr=True))
-
-
-class BranchAndBound:
-    """A search below the node that `marks` describes, by default the root."""
+    `H` is (case, K, N, M). `min_rate` and `distances` also have the case as their first axis.
+    """
 
     def __init__(
-        self, problem: Problem, tolerance: float, marks: NDArray[np.int64] | None = None
+        self, system: System, H: Complexes, min_rate: Reals, distances: Reals | None, plan: Plan
     ) -> None:
-        raus = problem.raus
-        self.problem, self.instance = problem, _instance(problem)
-        strength = metrics.rau_powers(problem, problem.H.T) * problem.power_limits
-        self.node = Node(
-            marks=np.where(
-                metrics.usable_raus(problem), UNDECIDED if marks is None else marks, OUT
-            ),
-            by_score=np.argsort(-strength, kind="stable"),
-            by_circuit=np.argsort(problem.circuit_powers, kind="stable"),
-            scores=np.zeros(raus),
-            replies=np.zeros(raus),
-            members=np.zeros(raus, np.bool_),
+        cases, raus, shared = len(H), system.raus, hardware(system)
+        self.system, self.plan = system, plan
+        #: The bit/J that one unit of the kernels' efficiency is worth.
+        self.unit = rate_unit(system) * system.amplifier_efficiency
+        self.progress = np.zeros(cases, sets.PROGRESS)
+        #: Each case's incumbent as a mask.
+        self.best = np.zeros((cases, raus), np.bool_)
+        self.rau = np.empty(raus, sets.CHOICE)
+        sizes = raus + 1 if plan.strategy == "exact" else 0
+        self.bounds = np.empty((sizes, sizes))
+        self._given = (
+            *(H, *shared, min_rate / rate_unit(system)),
+            _METHODS.get(plan.strategy, choosing.IN_ORDER),
+            *(_queues(system, H, distances, plan.strategy), plan.set_tolerance, plan.node_limit),
         )
-        self.tree = Tree(
-            bounds=np.full((raus + 1, raus + 1), np.inf),
-            branches=np.zeros(raus, np.int64),
-            progress=np.zeros(1, PROGRESS),
-            best=np.zeros(raus, np.bool_),
-            tolerance=tolerance,
+        self._memory = (
+            *(self.progress, self.best, np.empty(raus, np.bool_), self.rau),
+            *(np.empty((sets.ORDERS, raus), np.int64), self.bounds, np.empty((MOST_LINES, 3))),
         )
+        step = H.size // cases * (system.receive_antennas + 4) + raus * raus // 8
+        self._steps = max(1, _WORK_PER_SLICE // step)
+        #: The current case, and when its first slice ended, which leaves out the time to compile.
+        self.case, self.began = 0, math.inf
+        if plan.strategy == "all":
+            self.progress["task"], self.progress["depth"] = sets.DONE, -1
+            self.progress["nodes"], self.case = 1, cases
 
-    def run(self, node_limit: int | None = None, time_limit: float | None = None) -> Found:
-        """Search until done or at a limit. The root is always visited, so there is an answer."""
-        record, last_node = self.tree.progress[0], node_limit or sys.maxsize
-        deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
-        size = 16 if time_limit is None else 1
-        while record["depth"] >= 0 and record["nodes"] < last_node:
-            started = time.monotonic()
-            explore(self.instance, self.node, self.tree, min(record["nodes"] + size, last_node))
-            if (now := time.monotonic()) >= deadline:
-                break
-            size = 2 * size if now - started < _SLICE_SECONDS else max(1, size // 2)
+    def advance(self) -> bool:
+        """Do one slice of work. False once every case is done."""
+        cases, previous = len(self.progress), self.case
+        if previous < cases:
+            self.case = choosing.search_cases(*self._given, previous, self._steps, *self._memory)
+        if self.case == cases:
+            return False
+        now, record = time.monotonic(), self.progress[self.case]
+        if self.case != previous or self.began == math.inf:
+            self.began = now
+        counted = record["task"] == sets.NODE and record["nodes"] == self.plan.node_limit
+        late = record["task"] != sets.START and now - self.began >= self.plan.time_limit
+        if counted or late:
+            self._cut(self.case)
+            self.case, self.began = self.case + 1, math.inf
+        return self.case < cases
 
-        depth, bound = int(record["depth"]), float(record["closed"])
-        if depth >= 0:
-            # Still open: the next node, and the other child wherever the path has taken an RAU in.
-            waiting = np.append(self.node.marks[self.tree.branches[:depth]] == IN, True)
-            bound = max(bound, float(self.tree.bounds[: depth + 1][waiting].max()))
-        return Found(
-            self.tree.best, bound * self.problem.bits_per_nat, int(record["nodes"]), depth < 0
-        )
+    def begun(self) -> int:
+        return int(np.count_nonzero(self.progress["task"] != sets.START))
+
+    def results(self, count: int) -> tuple[NDArray[np.bool_], list[tuple[float, int, bool]]]:
+        """Of the first `count` cases, the last of which is cut short if it is still under way.
+
+        Returns their sets as masks, with all RAUs where there is no incumbent, and for each its
+        bound in bit/J, its nodes and whether the search is complete.
+        """
+        if self.case < count and self.progress["task"][count - 1] != sets.DONE:
+            self._cut(count - 1)
+        records = self.progress[:count].tolist()
+        found = [(closed * self.unit, nodes, depth < 0) for closed, nodes, depth, *_ in records]
+        return self.best[:count] | (self.progress["best"][:count, None] == 0), found
+
+    def describe(self) -> str:
+        """How far the current case has come, for a line of progress."""
+        record, raus, strategy = self.progress[self.case], self.system.raus, self.plan.strategy
+        best, on = float(record["best"]), self.best[self.case].sum()
+        line = f"{'node' if strategy == 'exact' else 'set'} {record['nodes']:,}"
+        line += f" of {2**raus - 1:,}" if strategy == "exhaustive" else ""
+        if not best:
+            return f"{line}, no feasible set yet"
+        line += f", best {best * self.unit:.6g} bit/J with {on} of {raus} on"
+        gap = max(0.0, 1 - best / self._bound(self.case))
+        return f"{line}, gap {gap:.2g}" if strategy == "exact" else line
+
+    def _cut(self, case: int) -> None:
+        self.progress["closed"][case] = self._bound(case)
+        self.progress["task"][case] = sets.DONE
+
+    def _bound(self, case: int) -> float:
+        """On every set of a case that is under way."""
+        record = self.progress[case]
+        if self.plan.strategy != "exact" or record["nodes"] == 0:
+            return math.inf
+        # Still open: the current node, and the other child wherever the path has taken an RAU in.
+        depth = int(record["depth"])
+        waiting = np.append(self.rau["mark"][self.rau["branch"][:depth]] == sets.IN, True)
+        return max(float(record["closed"]), float(self.bounds[: depth + 1][waiting].max()))
+
+
+def _queues(system: System, H: Complexes, distances: Reals | None, strategy: str) -> np.ndarray:
+    """For each case, the order in which the paper's Algorithm 4 adds the RAUs."""
+    if strategy == "distance" and distances is not None:
+        return np.ascontiguousarray(distances.argsort(kind="stable"))
+    if strategy != "norm":
+        return np.empty((0, 0), np.int64)
+    per_antenna = (H.real**2 + H.imag**2).reshape(len(H), -1, H.shape[-1]).sum(axis=1)
+    return (-np.add.reduceat(per_antenna, system.offsets[:-1], axis=1)).argsort(kind="stable")

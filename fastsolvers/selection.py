@@ -1,7 +1,11 @@
 """Choosing the RAUs as well as the covariance: all of the paper's P0."""
 
 import math
+import sys
+import time
 from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -13,16 +17,21 @@ from dasmodel import (
     SolutionBatch,
     Status,
     bound,
-    metrics,
     validation,
 )
-from dasmodel.problem import require_solvable
+from dasmodel.problem import require_circuit_power, require_solvable
+from dasmodel.progress import QUIET_START, Ticker
 from dasmodel.solution import Selection, Selections
 from dasmodel.tolerances import NEWTON_GAP
-from fastsolvers import newton, search
+from fastsolvers import newton
+from fastsolvers.search import PROVING, Plan, Search
+from fastsolvers.threads import heed_interruption, run_parts, usable_cores
 
-STRATEGIES = ("exact", "exhaustive", "distance", "norm", "all")
-PROVING = ("exact", "exhaustive")
+STRATEGIES = (*PROVING, "distance", "norm", "all")
+MAX_EXHAUSTIVE_RAUS = 22
+_ENTRIES_PER_PART = 1 << 16
+#: Cases differ widely in cost, so even a small batch is cut into this many parts for each thread.
+_PARTS_PER_THREAD = 8
 
 
 def select(
@@ -40,33 +49,33 @@ def select(
     with the status `iteration_limit`. "distance" (the paper's Algorithm 4), "norm" and "all" are
     heuristics: their status and gap hold on the chosen set alone, and `selection.proven` is False.
     If no set meets the floor, the answer is `infeasible` and holds all RAUs at the most rate.
+
+    A long search reports on stderr. Ctrl-C raises a KeyboardInterrupt whose `so_far()` gives the
+    Solution of the best set found.
     """
     require_solvable(problem, "efficiency")
-    validation.choice("strategy", strategy, STRATEGIES)
-    tolerance = validation.relative_tolerance(tolerance)
-    if strategy != "exact" and (node_limit, time_limit) != (None, None):
-        raise InputError(f"strategy is {strategy!r}: node_limit and time_limit apply to 'exact'")
-    if strategy != "all" and problem.min_rate == 0 and not problem.circuit_powers.all():
-        raise InputError(
-            f"RAU {np.argmin(problem.circuit_powers)} has no circuit power and min_rate is 0, so "
-            "alone it has no best efficiency: give it a circuit power, or a min_rate above 0"
-        )
+    plan = _plan(problem, problem.min_rate > 0, strategy, tolerance, node_limit, time_limit)
+    distances = None if problem.distances is None else problem.distances[None]
+    search = Search(problem, problem.stack[None], np.array([problem.min_rate]), distances, plan)
 
-    if strategy in PROVING:
-        # A quarter of the gap for solving a set, and half for pruning.
-        if strategy == "exhaustive":
-            found = search.exhaustive(problem, tolerance / 4)
-        else:
-            found = search.BranchAndBound(problem, tolerance / 4).run(
-                None if node_limit is None else validation.whole_number("node_limit", node_limit),
-                None if time_limit is None else validation.amount("time_limit", time_limit),
-            )
-        return _over_all_sets(problem, strategy, found, tolerance)
-    if strategy == "all":
-        solution, tried = newton.solve(problem, "efficiency", tolerance), 1
-    else:
-        solution, tried = _algorithm_4(problem, _order(problem, strategy), tolerance)
-    return replace(solution, selection=Selection(strategy, False, math.inf, tried))
+    def conclude() -> Solution:
+        members, (found,) = search.results(1)
+        solution = newton.solve(problem, "efficiency", plan.set_tolerance, members[0])
+        status, gap, *rest = _assess(
+            plan, solution.status, solution.gap, solution.efficiency, *found
+        )
+        return replace(solution, status=status, gap=gap, selection=Selection(strategy, *rest))
+
+    try:
+        if search.advance():
+            with Ticker() as ticker:
+                while search.advance():
+                    if ticker.due:
+                        ticker.say(f"Selecting RAUs: {search.describe()}")
+        return conclude()
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["so_far"] = conclude
+        raise
 
 
 def select_batch(
@@ -78,65 +87,138 @@ def select_batch(
     node_limit: int | None = None,
     time_limit: float | None = None,
 ) -> SolutionBatch:
-    """`select` for every case. The limits hold for each case, and `active` holds tuples."""
-    chosen = newton.solve_batch(batch, "efficiency", threads)
-    cases = len(batch)
-    active = np.empty(cases, object)
-    found = Selections(strategy, np.empty(cases, bool), np.empty(cases), np.empty(cases, np.int64))
-    chosen = replace(chosen, active=active, selection=found)
-    for case, problem in enumerate(batch):
-        solution = select(
-            problem, strategy, tolerance=tolerance, node_limit=node_limit, time_limit=time_limit
-        )
-        for name in vars(chosen).keys() - {"selection"}:
-            getattr(chosen, name)[case] = getattr(solution, name)
-        for name in found._fields[1:]:
-            getattr(found, name)[case] = getattr(solution.selection, name)
-    return chosen
+    """`select` for every case, with the limits holding for each. `active` holds a tuple for each.
 
-
-def _order(problem: Problem, strategy: str) -> np.ndarray:
-    if strategy == "norm":
-        return np.argsort(-metrics.rau_powers(problem, problem.H.T), kind="stable")
-    if problem.distances is None:
-        raise InputError("distances is None: give one per RAU, or use the strategy 'norm'")
-    return np.argsort(problem.distances, kind="stable")
-
-
-def _algorithm_4(problem: Problem, order: np.ndarray, tolerance: float) -> tuple[Solution, int]:
-    """Add RAUs in this order until the efficiency falls. Returns the number of sets tried, too.
-
-    An infeasible set counts as 0. So if all are, the last one stands: every RAU at the most rate.
+    `threads` defaults to the cores that this process may use. The results do not depend on it,
+    unless `time_limit` cuts a search short. Ctrl-C raises a KeyboardInterrupt whose `so_far()`
+    gives the indices of the cases that were begun, and their SolutionBatch.
     """
-    members = np.zeros(problem.raus, np.bool_)
-    highest = 0.0
-    for rau in order:
-        members[rau] = True
-        solution = newton.solve(problem, "efficiency", tolerance, members)
-        feasible = solution.status != Status.INFEASIBLE and math.isfinite(solution.gap)
-        efficiency = solution.efficiency if feasible else 0.0
-        if efficiency >= highest:
-            best, highest = solution, efficiency
-        else:
-            break
-    return best, int(members.sum())
-
-
-def _over_all_sets(
-    problem: Problem, strategy: str, found: search.Found, tolerance: float
-) -> Solution:
-    members = found.members if found.members.any() else None
-    solution = newton.solve(problem, "efficiency", tolerance / 4, members)
-    status, gap = solution.status, solution.gap
-    if status != Status.INFEASIBLE and math.isfinite(gap):
-        gap = bound.relative_gap(solution.efficiency, found.bound, "efficiency")
-        unproven = Status.INACCURATE if found.finished else Status.ITERATION_LIMIT
-        status = Status.OPTIMAL if gap <= tolerance else unproven
-    proven = status in (Status.OPTIMAL, Status.INFEASIBLE)
-    ceiling = 0.0 if status == Status.INFEASIBLE else max(found.bound, solution.efficiency)
-    return replace(
-        solution,
-        status=status,
-        gap=gap,
-        selection=Selection(strategy, proven, ceiling, found.nodes),
+    if not isinstance(batch, ProblemBatch):
+        raise InputError(f"batch is a {type(batch).__name__}: give a dasmodel.ProblemBatch")
+    if not (floored := bool(batch.min_rate.all())):
+        require_circuit_power(batch)
+    plan = _plan(batch, floored, strategy, tolerance, node_limit, time_limit)
+    threads = usable_cores() if threads is None else validation.whole_number("threads", threads)
+    size = min(
+        _ENTRIES_PER_PART // math.prod(batch.H.shape[1:]),
+        math.ceil(len(batch) / (_PARTS_PER_THREAD * threads)),
     )
+    job = _BatchJob(batch, plan, max(1, size))
+    try:
+        with job.ticker:
+            run_parts(job.run, range(0, len(batch), job.size), threads)
+    except KeyboardInterrupt as interrupt:
+        vars(interrupt)["so_far"] = job.so_far
+        raise
+    return job.solved
+
+
+def _plan(
+    system: Problem | ProblemBatch,
+    floored: bool,
+    strategy: str,
+    tolerance: float,
+    node_limit: int | None,
+    time_limit: float | None,
+) -> Plan:
+    validation.choice("strategy", strategy, STRATEGIES)
+    tolerance = validation.relative_tolerance(tolerance)
+    if strategy != "exact" and (node_limit, time_limit) != (None, None):
+        raise InputError(f"strategy is {strategy!r}: node_limit and time_limit apply to 'exact'")
+    if strategy != "all" and not floored and not system.circuit_powers.all():
+        raise InputError(
+            f"RAU {np.argmin(system.circuit_powers)} has no circuit power and min_rate is 0, so "
+            "alone it has no best efficiency: give it a circuit power, or a min_rate above 0"
+        )
+    if strategy == "exhaustive" and system.raus > MAX_EXHAUSTIVE_RAUS:
+        raise InputError(
+            f"strategy is 'exhaustive' with {system.raus} RAUs, and its limit is "
+            f"{MAX_EXHAUSTIVE_RAUS}: use 'exact', which proves the same optimum"
+        )
+    if strategy == "distance" and system.distances is None:
+        raise InputError("distances is None: give one per RAU, or use the strategy 'norm'")
+    nodes = sys.maxsize if node_limit is None else validation.whole_number("node_limit", node_limit)
+    seconds = math.inf if time_limit is None else validation.amount("time_limit", time_limit)
+    return Plan(strategy, tolerance, min(nodes, sys.maxsize) if seconds else 1, seconds)
+
+
+def _assess(
+    plan: Plan,
+    status: Status,
+    gap: float,
+    efficiency: float,
+    ceiling: float,
+    nodes: int,
+    complete: bool,
+) -> tuple[Status, float, bool, float, int]:
+    """The status and gap of the chosen set's solution, then `Selection`'s proven, bound, nodes."""
+    proving = plan.strategy in PROVING
+    if status == Status.INFEASIBLE:
+        return status, gap, proving, 0.0 if proving else math.inf, nodes
+    if not proving:
+        return status if complete else Status.ITERATION_LIMIT, gap, False, math.inf, nodes
+    if math.isfinite(gap):
+        gap = bound.relative_gap(efficiency, ceiling, "efficiency")
+        unproven = Status.INACCURATE if complete else Status.ITERATION_LIMIT
+        status = Status.OPTIMAL if gap <= plan.tolerance else unproven
+    return status, gap, status == Status.OPTIMAL, max(ceiling, efficiency), nodes
+
+
+class _BatchJob:
+    """The answers of a batch, which threads fill in, `size` cases at a time."""
+
+    def __init__(self, batch: ProblemBatch, plan: Plan, size: int) -> None:
+        self.batch, self.plan, self.size, self.ticker = batch, plan, size, Ticker()
+        cases = len(batch)
+        figures: list[Any] = [np.empty(cases, kind) for kind in (np.bool_, np.float64, np.int64)]
+        self.solved = replace(
+            newton.empty_solutions(batch),
+            active=np.empty(cases, object),
+            selection=Selections(plan.strategy, *figures),
+        )
+        self.assessed = (self.solved.status, self.solved.gap, *figures)
+        self.done = np.zeros(cases, np.bool_)
+        #: The searches under way, by their first case.
+        self.running: dict[int, Search] = {}
+
+    def run(self, first: int) -> None:
+        batch, part = self.batch, slice(first, first + self.size)
+        distances = None if batch.distances is None else batch.distances[part]
+        search = Search(batch, batch.stack[part], batch.min_rate[part], distances, self.plan)
+        self.running[first] = search
+        while search.advance():
+            heed_interruption()
+            if self.ticker.due:
+                slow = time.monotonic() - search.began > QUIET_START / 2
+                self._report(f"; case {first + search.case:,}: {search.describe()}" if slow else "")
+        self._conclude(first)
+        if self.ticker.due:
+            self._report("")
+
+    def _report(self, detail: str) -> None:
+        done = self.done.sum() + sum(search.case for search in self.running.copy().values())
+        self.ticker.say(f"Selecting RAUs: {done:,} of {len(self.done):,} cases{detail}")
+
+    def _conclude(self, first: int) -> None:
+        """Solve the sets that a search has chosen, in the cases that it has begun."""
+        search, solved = self.running[first], self.solved
+        if count := search.begun():
+            part, (members, found) = slice(first, first + count), search.results(count)
+            tolerance = self.plan.set_tolerance
+            newton.solve_part(self.batch, "efficiency", tolerance, solved, part, members)
+            own = (each[part].tolist() for each in (solved.status, solved.gap, solved.efficiency))
+            rows = [
+                _assess(self.plan, *case, *rest) for *case, rest in zip(*own, found, strict=True)
+            ]
+            for array, column in zip(self.assessed, zip(*rows, strict=True), strict=True):
+                array[part] = np.fromiter(column, array.dtype, count)
+            sets = (tuple(compress(range(self.batch.raus), row)) for row in members.tolist())
+            solved.active[part] = np.fromiter(sets, object, count)
+            self.done[part] = True
+        del self.running[first]
+
+    def so_far(self) -> tuple[np.ndarray, SolutionBatch]:
+        for first in list(self.running):
+            self._conclude(first)
+        cases = np.flatnonzero(self.done)
+        return cases, self.solved[cases]

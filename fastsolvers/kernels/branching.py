@@ -1,165 +1,143 @@
-"""Depth-first branch and bound over sets of RAUs. It can stop after any node and go on later."""
+"""Depth-first branch and bound over sets of RAUs, in steps between which one set is solved."""
 
-from typing import NamedTuple
+import math
 
-from fastsolvers.kernels.compilation import entry, kernel
-from fastsolvers.kernels.envelope import (
+from fastsolvers.kernels.compilation import kernel
+from fastsolvers.kernels.sets import (
+    CHEAPEST,
+    DONE,
     IN,
+    LEADING,
+    NODE,
     OUT,
+    PROMISING,
+    SET,
+    SPARE,
     UNDECIDED,
-    Node,
-    choose_members,
-    least_circuit_power,
-    linearise,
-    tighten,
+    Search,
+    is_open,
+    rank,
 )
-from fastsolvers.kernels.newton import solve
-from fastsolvers.kernels.sets import efficiency_bound, try_set
-from fastsolvers.kernels.workspace import (
-    EFFICIENCY,
-    P1,
-    Array,
-    Instance,
-    Workspace,
-    allocate,
-    load_set,
-)
-
-_AVERAGING_STEPS = 6
-
-
-class Tree(NamedTuple):
-    #: bounds[depth, size]: no set of that size below the path's node at that depth does better.
-    bounds: Array
-    #: The RAU that the path branches on at each depth. It goes in first, then out.
-    branches: Array
-    progress: Array
-    #: The incumbent, as a mask.
-    best: Array
-    #: Sets are solved to this gap, and a node within twice this of the incumbent is pruned.
-    tolerance: float
+from fastsolvers.kernels.workspace import Instance, Workspace
 
 
 @kernel
-def _is_open(tree: Tree, bound: float) -> bool:
-    return bound > tree.progress[0].best * (1 + 2 * tree.tolerance)
+def plant(pool: Workspace, instance: Instance, search: Search) -> None:
+    """Write the root's marks, bounds and orders, from `pool`, which holds every usable RAU."""
+    raus, orders = len(search.rau), search.orders
+    for i in range(raus):
+        rau = search.rau[i]
+        rau.mark, rau.depth, rau.visit, rau.gain = OUT, -1, 0, 0.0
+        rau.limit, rau.circuit = min(instance.limits[i], instance.total), instance.circuits[i]
+        rau.score, search.bounds[0, i + 1] = -rau.circuit, math.inf
+        orders[CHEAPEST, i] = orders[LEADING, i] = i
+    rank(search.rau, orders[CHEAPEST])
+    for i in range(pool.state[0].raus):
+        rau = search.rau[pool.rau[i].source]
+        rau.mark, rau.gain = UNDECIDED, pool.rau[i].gain
+        rau.score = rau.gain * rau.limit
+    rank(search.rau, orders[LEADING])
+    for i in range(raus):
+        orders[PROMISING, i] = orders[SPARE, i] = orders[LEADING, i]
+    search.progress[0].task = NODE
 
 
 @kernel
-def _bound_by_envelope(
-    work: Workspace,
-    pool: Workspace,
-    instance: Instance,
-    node: Node,
-    tree: Tree,
-    inside: int,
-    size: int,
-) -> None:
-    """Linearise at the set just solved, then average S₀ toward the sets that keep `size` open."""
-    state, record = work.state[0], tree.progress[0]
-    bounds = tree.bounds[record.depth]
-    mu = min(state.level, record.best)
-    if state.regime == P1 and efficiency_bound(work) == 0:
-        mu = 0.0
-    solved = 0
-    for rau in pool.rau[: pool.state[0].raus]:
-        rau.weight = 0.0
-        if node.members[rau.source]:
-            rau.weight = work.rau[solved].weight / state.level
-            solved += 1
-    for step in range(_AVERAGING_STEPS):
-        tighten(instance, node, linearise(pool, instance, node, mu), mu, bounds)
-        if not _is_open(tree, bounds[size]):
-            return
-        choose_members(node, size - inside)
-        for rau in pool.rau[: pool.state[0].raus]:
-            reply = node.replies[rau.source] * node.members[rau.source]
-            rau.weight += (reply - rau.weight) / (step + 2)
+def enter(search: Search) -> None:
+    """Count the node and its RAUs, and clear the bounds of the sizes that no set below it has."""
+    record = search.progress[0]
+    record.task, record.nodes = SET, record.nodes + 1
+    record.inside = record.undecided = 0
+    for rau in search.rau:
+        record.inside += rau.mark == IN
+        record.undecided += rau.mark == UNDECIDED
+    for size in range(len(search.rau) + 1):
+        if not max(record.inside, 1) <= size <= record.inside + record.undecided:
+            search.bounds[record.depth, size] = 0.0
 
 
 @kernel
-def _bound_by_union(
-    work: Workspace, instance: Instance, node: Node, tree: Tree, inside: int, size: int
-) -> None:
-    """Use every RAU that is not out, but pay for the cheapest set of `size` alone.
+def take_up_size(search: Search) -> bool:
+    """Write to `size` the open one with the highest bound that this node has not yet taken up."""
+    record = search.progress[0]
+    bounds = search.bounds[record.depth]
+    record.size = 0
+    for size in range(1, len(bounds)):
+        if search.rau[size - 1].visit != record.nodes and bounds[size] > bounds[record.size]:
+            record.size = size
+    if not is_open(search, bounds[record.size]):
+        return False
+    search.rau[record.size - 1].visit = record.nodes
+    return True
 
-    This is the stronger bound at low SNR, where the envelope is far above f.
+
+@kernel
+def _replaces(instance: Instance, i: int, j: int) -> bool:
+    """Whether RAU i can deliver whatever RAU j can, for no more power.
+
+    With one receive antenna the gains decide, on every subcarrier. With several, this finds only
+    equal channels.
     """
-    choose_members(node, len(node.marks))
-    load_set(work, instance, node.members)
-    work.state[0].circuit = least_circuit_power(instance, node, size - inside)
-    solve(work, EFFICIENCY, tree.tolerance)
-    bounds = tree.bounds[tree.progress[0].depth]
-    for larger in range(size, len(bounds)):
-        bounds[larger] = min(bounds[larger], efficiency_bound(work))
+    H, offsets, limits = instance.H, instance.offsets, instance.limits
+    if instance.circuits[i] > instance.circuits[j]:
+        return False
+    antennas = offsets[i + 1] - offsets[i]
+    if H.shape[1] > 1:
+        if limits[i] < limits[j] or antennas != offsets[j + 1] - offsets[j]:
+            return False
+        for k in range(len(H)):
+            for n in range(H.shape[1]):
+                for m in range(antennas):
+                    if H[k, n, offsets[i] + m] != H[k, n, offsets[j] + m]:
+                        return False
+        return True
+    for k in range(len(H)):
+        ours = theirs = 0.0
+        for m in range(offsets[i], offsets[i + 1]):
+            ours += H[k, 0, m].real * H[k, 0, m].real + H[k, 0, m].imag * H[k, 0, m].imag
+        for m in range(offsets[j], offsets[j + 1]):
+            theirs += H[k, 0, m].real * H[k, 0, m].real + H[k, 0, m].imag * H[k, 0, m].imag
+        if ours < theirs or ours * limits[i] < theirs * limits[j]:
+            return False
+    return True
 
 
 @kernel
-def _visit(work: Workspace, pool: Workspace, instance: Instance, node: Node, tree: Tree) -> bool:
-    """Bound the current node. True if some size of set below it may still beat the incumbent."""
-    record = tree.progress[0]
-    bounds = tree.bounds[record.depth]
-    inside = undecided = 0
-    for mark in node.marks:
-        inside += mark == IN
-        undecided += mark == UNDECIDED
-    # Reloading keeps the rounding of millions of rotations from adding up.
-    for rau in range(len(node.marks)):
-        node.members[rau] = node.marks[rau] != OUT
-    load_set(pool, instance, node.members)
+def leave(instance: Instance, search: Search) -> None:
+    """Go to the next node: down if a size is still open, else to the nearest waiting sibling.
 
-    for size in range(len(bounds)):
-        if not max(inside, 1) <= size <= inside + undecided:
-            bounds[size] = 0.0
-        if not _is_open(tree, bounds[size]):
-            continue
-        choose_members(node, size - inside)
-        try_set(work, instance, node.members, tree.tolerance, tree.progress, tree.best)
-        only_set = size in (inside, inside + undecided)
-        if only_set:
-            bounds[size] = 0.0  # try_set has accounted for it
-        if size < inside + undecided:
-            _bound_by_envelope(work, pool, instance, node, tree, inside, size)
-        if _is_open(tree, bounds[size]):
-            _bound_by_union(work, instance, node, tree, inside, size)
-        # The root goes through every size, which also finds a good incumbent.
-        if _is_open(tree, bounds[size]) and record.depth > 0:
-            return True
+    Writes the marks, `depth`, `closed` and the new node's bounds. Some best set holds an RAU
+    whenever it holds one that this RAU replaces, so one branching may decide many marks.
+    """
+    record, rau = search.progress[0], search.rau
     highest = 0.0
-    for bound in bounds:
+    for bound in search.bounds[record.depth]:
         highest = max(highest, bound)
-    if not _is_open(tree, highest):
-        record.closed = max(record.closed, highest)
-    return _is_open(tree, highest)
-
-
-@kernel
-def _descend(tree: Tree) -> None:
-    record = tree.progress[0]
-    for size in range(tree.bounds.shape[1]):
-        tree.bounds[record.depth + 1, size] = tree.bounds[record.depth, size]
-    record.depth += 1
-
-
-@entry
-def explore(instance: Instance, node: Node, tree: Tree, until: int) -> None:
-    """Go on with the search until it is done or has visited `until` nodes in all."""
-    work = allocate(len(instance.H), instance.H.shape[1], instance.offsets)
-    pool = allocate(len(instance.H), instance.H.shape[1], instance.offsets)
-    record = tree.progress[0]
-    while record.depth >= 0 and record.nodes < until:
-        record.nodes += 1
-        if _visit(work, pool, instance, node, tree):
-            for rau in node.by_score:
-                if node.marks[rau] == UNDECIDED:
-                    tree.branches[record.depth], node.marks[rau] = rau, IN
-                    break
-            _descend(tree)
-            continue
+    if is_open(search, highest):
+        mark = IN
+        for i in search.orders[LEADING]:
+            if rau[i].mark == UNDECIDED:
+                rau[record.depth].branch = i
+                break
+    else:
+        mark, record.closed = OUT, max(record.closed, highest)
         record.depth -= 1
-        while record.depth >= 0 and node.marks[tree.branches[record.depth]] == OUT:
-            node.marks[tree.branches[record.depth]] = UNDECIDED
+        while record.depth >= 0 and rau[rau[record.depth].branch].mark == OUT:
             record.depth -= 1
-        if record.depth >= 0:
-            node.marks[tree.branches[record.depth]] = OUT
-            _descend(tree)
+        if record.depth < 0:
+            record.task = DONE
+            return
+
+    branch = rau[record.depth].branch
+    for i in range(len(rau)):
+        if rau[i].mark != UNDECIDED and rau[i].depth < record.depth:
+            continue
+        better, worse = (i, branch) if mark == IN else (branch, i)
+        # Between two that replace each other, the first is the better.
+        follows = _replaces(instance, better, worse) and (
+            better <= worse or not _replaces(instance, worse, better)
+        )
+        rau[i].mark, rau[i].depth = mark if follows else UNDECIDED, record.depth
+    for size in range(len(rau) + 1):
+        search.bounds[record.depth + 1, size] = search.bounds[record.depth, size]
+    record.task, record.depth = NODE, record.depth + 1

@@ -1,21 +1,35 @@
-"""A bound on the efficiency of every set below a node, for each size of set.
+"""Two bounds on the efficiency of every set below a node, for each size of set.
 
-Let f̄ be the concave envelope of f. Linearising tr f̄ at any S₀ gives, for every set and μ ≥ 0,
+Each gives every RAU a score such that, for every set and some μ ≥ 0,
 
     rate − μ × consumed power ≤ c₀ + Σ_{i in set} score_i,
 
-so the best sum for each size comes from sorting. docs/selection.md has the derivation.
+so the best sum for each size comes from sorting. One linearises the concave envelope f̄ of f. The
+other takes the prices of the union of the sets. docs/selection.md has the derivations.
 """
 
 import math
-from typing import NamedTuple
 
 from dasmodel.tolerances import ROUNDING
 from fastsolvers.kernels.compilation import kernel
+from fastsolvers.kernels.sets import (
+    CHEAPEST,
+    IN,
+    OUT,
+    SPARE,
+    UNDECIDED,
+    Search,
+    choose,
+    efficiency_bound,
+    is_open,
+    rank,
+)
 from fastsolvers.kernels.streams import find_streams
-from fastsolvers.kernels.workspace import Array, Instance, Workspace
+from fastsolvers.kernels.workspace import TOTAL, Array, Instance, Workspace, load_set
 
-UNDECIDED, IN, OUT = range(3)
+_AVERAGING_STEPS = 6
+#: At the root, μ is bisected this often for a size whose bound is this far above the incumbent.
+_BISECTIONS, _FAR = 3, 1.05
 
 
 def _tangent_point() -> float:
@@ -29,99 +43,142 @@ def _tangent_point() -> float:
 _TANGENT = _tangent_point()
 
 
-class Node(NamedTuple):
-    """Arrays with an entry per RAU of the problem."""
-
-    #: UNDECIDED, IN or OUT. An RAU that cannot add to the rate is always OUT.
-    marks: Array
-    #: The RAUs by falling score, and by rising circuit power.
-    by_score: Array
-    by_circuit: Array
-    scores: Array
-    #: The 1 / b_i that minimises each RAU's score.
-    replies: Array
-    #: A set to solve, as a mask.
-    members: Array
+@kernel
+def multipliers(work: Workspace, instance: Instance, search: Search) -> tuple[float, float, float]:
+    """μ and the total limit's ν, which add up to the least price in `work`, then ν × total."""
+    state = work.state[0]
+    mu = min(state.level, search.progress[0].best) if efficiency_bound(work) > 0 else 0.0
+    if state.regime != TOTAL or state.total < instance.total:
+        return mu, 0.0, 0.0
+    return mu, state.level - mu, (state.level - mu) * instance.total
 
 
 @kernel
-def linearise(pool: Workspace, instance: Instance, node: Node, mu: float) -> float:
-    """Score the RAUs at S₀ = Σ weight_i G_i, where `pool` holds every RAU. Returns c₀."""
+def load_pool(pool: Workspace, work: Workspace, instance: Instance, members: Array) -> None:
+    """Load `members` into `pool`, weighted 1 / b_i if they are in the solve in `work`, else 0."""
+    load_set(pool, instance, members)
+    solved, state = 0, work.state[0]
+    for i in range(pool.state[0].raus):
+        rau = pool.rau[i]
+        while solved < state.raus - 1 and work.rau[solved].source < rau.source:
+            solved += 1
+        rau.weight = work.rau[solved].weight / state.level * (work.rau[solved].source == rau.source)
+
+
+@kernel
+def linearise(pool: Workspace, search: Search, mu: float, nu: float, knee: float) -> float:
+    """Write the scores and replies of the RAUs in `pool`, at S₀ = Σ weight_i G_i. Returns c₀.
+
+    Below d = `knee` the slope is that at the knee: f̄ has the tangent point there, and f has 1.
+    """
     find_streams(pool)
     constant = 0.0
     for stream in pool.stream:
-        d = max(stream.gain, _TANGENT)
+        d = max(stream.gain, knee)
         stream.slope = (d - 1) / (d * d)
-        if d > _TANGENT:
+        if d > knee:
             constant += math.log(d) - 2 + 2 / d
     for i in range(pool.state[0].raus):
-        rau = pool.rau[i]
+        rau = search.rau[pool.rau[i].source]
         gain = 0.0
         for stream in pool.stream:
             gain += stream.slope * pool.energy[i, stream.row]
-        price = max(mu, math.sqrt(gain / rau.limit))
-        node.replies[rau.source] = 1 / price
-        earned = gain / price + (price - mu) * rau.limit
-        node.scores[rau.source] = earned * (1 + ROUNDING) - mu * instance.circuits[rau.source]
-    sort_by_score(node)
-    return constant * (1 + ROUNDING)
+        price = max(mu + nu, math.sqrt(gain / rau.limit))
+        rau.reply = 1 / price if gain > 0 else 0.0
+        earned = gain * rau.reply + (price - (mu + nu)) * rau.limit
+        rau.score = earned * (1 + ROUNDING) - mu * rau.circuit
+    return constant
 
 
 @kernel
-def sort_by_score(node: Node) -> None:
-    """By insertion, since the order changes little from one linearisation to the next."""
-    order = node.by_score
-    for position in range(1, len(order)):
-        rau, j = order[position], position
-        while j > 0 and node.scores[order[j - 1]] < node.scores[rau]:
-            order[j] = order[j - 1]
-            j -= 1
-        order[j] = rau
-
-
-@kernel
-def choose_members(node: Node, added: int) -> None:
-    """The RAUs that are in, and the `added` undecided ones that score highest."""
-    for rau in node.by_score:
-        chosen = node.marks[rau] == UNDECIDED and added > 0
-        node.members[rau] = chosen or node.marks[rau] == IN
-        added -= chosen
-
-
-@kernel
-def least_circuit_power(instance: Instance, node: Node, added: int) -> float:
-    power = 0.0
-    for rau in node.by_circuit:
-        chosen = node.marks[rau] == UNDECIDED and added > 0
-        if chosen or node.marks[rau] == IN:
-            power += instance.circuits[rau]
-        added -= chosen
-    return power
-
-
-@kernel
-def tighten(instance: Instance, node: Node, constant: float, mu: float, bounds: Array) -> None:
-    """Lower bounds[size] to what this linearisation proves."""
-    size, surplus, circuit = 0, constant, 0.0
-    for rau in range(len(node.marks)):
-        if node.marks[rau] == IN:
-            size += 1
-            surplus += node.scores[rau]
-            circuit += instance.circuits[rau]
+def _tighten(search: Search, order: Array, constant: float, mu: float, floor: float) -> None:
+    """Rank `order` by the scores, and lower the node's bounds to what they prove."""
+    rau, cheapest = search.rau, search.orders[CHEAPEST]
+    bounds = search.bounds[search.progress[0].depth]
+    rank(rau, order)
+    size, surplus, circuit = 0, constant * (1 + ROUNDING), 0.0
+    for each in rau:
+        if each.mark == IN:
+            size, surplus, circuit = size + 1, surplus + each.score, circuit + each.circuit
     cheap = 0
-    for rau in node.by_score:
-        if node.marks[rau] != UNDECIDED:
+    for i in order:
+        if rau[i].mark != UNDECIDED:
             continue
-        while node.marks[node.by_circuit[cheap]] != UNDECIDED:
+        while rau[cheapest[cheap]].mark != UNDECIDED:
             cheap += 1
         size += 1
-        surplus += node.scores[rau]
-        circuit += instance.circuits[node.by_circuit[cheap]]
+        surplus += rau[i].score
+        circuit += rau[cheapest[cheap]].circuit
         cheap += 1
         # Consumed power is at least `circuit`, and at least (rate − surplus) / μ.
         free_rate = surplus + mu * circuit
-        if free_rate >= instance.floor * (1 - 2 * ROUNDING):
+        if free_rate >= floor * (1 - 2 * ROUNDING):
             bound = free_rate / circuit
         else:
-            bound = mu * instance.floor / (instance.floor - surplus)
+            bound = mu * floor / (floor - surplus)
         bounds[size] = min(bounds[size], max(bound, mu))
+
+
+@kernel
+def bound_by_envelope(
+    work: Workspace, pool: Workspace, instance: Instance, search: Search, order: Array
+) -> None:
+    """Linearise at the set solved in `work`, then average S₀ toward those that keep its size open.
+
+    Lowers the node's bounds and ranks `order`. Overwrites `pool` and `members`.
+    """
+    record = search.progress[0]
+    bounds = search.bounds[record.depth]
+    mu, nu, allowance = multipliers(work, instance, search)
+    for i in range(len(search.rau)):
+        search.members[i] = search.rau[i].mark != OUT
+    load_pool(pool, work, instance, search.members)
+    for step in range(_AVERAGING_STEPS):
+        constant = linearise(pool, search, mu, nu, _TANGENT)
+        _tighten(search, order, constant + allowance, mu, instance.floor)
+        # With no stream above the knee, the slopes no longer depend on S₀.
+        if not is_open(search, bounds[record.size]) or (step and not constant):
+            break
+        choose(search, order, record.size)
+        for i in range(pool.state[0].raus):
+            rau = pool.rau[i]
+            reply = search.rau[rau.source].reply * search.members[rau.source]
+            rau.weight += (reply - rau.weight) / (step + 2)
+    # The bound is tightest where it equals μ. The root's is the gap of an unfinished search.
+    low = record.best
+    for _ in range(_BISECTIONS if record.depth == 0 else 0):
+        if not 0 < _FAR * record.best < bounds[record.size] < math.inf:
+            break
+        mu = (low + bounds[record.size]) / 2
+        constant = linearise(pool, search, mu, nu, _TANGENT)
+        _tighten(search, search.orders[SPARE], constant + allowance, mu, instance.floor)
+        low = mu if bounds[record.size] > mu else low
+
+
+@kernel
+def relax_union(work: Workspace, search: Search) -> None:
+    """Let the union in `work` pay for, and radiate, only what one set of the current size does."""
+    record, state = search.progress[0], work.state[0]
+    state.circuit = choose(search, search.orders[CHEAPEST], record.size)
+    fixed = largest = 0.0
+    for rau in search.rau:
+        fixed += rau.limit * (rau.mark == IN)
+        largest = max(largest, rau.limit * (rau.mark == UNDECIDED))
+    state.total = min(state.total, fixed + (record.size - record.inside) * largest)
+
+
+@kernel
+def bound_by_union(work: Workspace, instance: Instance, search: Search) -> None:
+    """Lower the node's bounds by the solve of the union in `work`, whose φ is above every set's."""
+    record, state = search.progress[0], work.state[0]
+    bounds = search.bounds[record.depth]
+    bounds[record.size] = min(bounds[record.size], efficiency_bound(work))
+    mu, nu, allowance = multipliers(work, instance, search)
+    constant = state.dual_rate * (1 + ROUNDING) + allowance
+    for i in range(state.raus):
+        solved = work.rau[i]
+        rau = search.rau[solved.source]
+        constant -= solved.spend
+        earned = (state.level * solved.ratio * (1 + ROUNDING) - (mu + nu)) * rau.limit
+        rau.score = earned - mu * rau.circuit
+    _tighten(search, search.orders[SPARE], constant, mu, instance.floor)

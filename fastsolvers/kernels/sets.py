@@ -1,29 +1,74 @@
-"""The best set of RAUs found so far, and the search that tries every set."""
+"""The memory of one search over sets of RAUs, its incumbent, and ranking RAUs by a score.
+
+Efficiencies are in the kernels' unit of rate per watt, and 0 stands for infeasible.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from fastsolvers.kernels.compilation import entry, kernel
-from fastsolvers.kernels.newton import solve
-from fastsolvers.kernels.workspace import (
-    EFFICIENCY,
-    INFEASIBLE,
-    Array,
-    Instance,
-    Workspace,
-    allocate,
-    load_set,
-)
+from fastsolvers.kernels.compilation import kernel
+from fastsolvers.kernels.workspace import INFEASIBLE, Array, Workspace
 
-#: Efficiencies are in nat/J, and 0 stands for infeasible.
+UNDECIDED, IN, OUT = range(3)
+# What a search does next: begin a case, enter a node, solve a set of some size, solve the union
+# of the node's sets, solve a neighbour of the incumbent, or nothing.
+START, NODE, SET, UNION, SWAP, DONE = range(6)
+# The rows of `Search.orders`: the RAUs by rising circuit power, and three rankings by score. The
+# first picks the sets to solve and the RAU to branch on, and the second the swaps.
+ORDERS = 4
+CHEAPEST, LEADING, PROMISING, SPARE = range(ORDERS)
+
 PROGRESS = np.dtype(
     [
-        ("best", "f8"),  # the incumbent's efficiency
         ("closed", "f8"),  # a bound on every set that has been solved or pruned
         ("nodes", "i8"),
-        ("depth", "i8"),  # of the node that branch and bound visits next; −1 once it is done
+        ("depth", "i8"),  # of the current node; −1 once the search is complete
+        ("task", "i8"),
+        ("best", "f8"),  # the incumbent's efficiency
+        ("polished", "f8"),  # the efficiency that swaps last failed to raise
+        ("inside", "i8"),  # how many RAUs it has in
+        ("undecided", "i8"),
+        ("size", "i8"),  # of the sets that it is bounding
+        ("move", "i8"),  # the swaps tried on this incumbent
     ],
     align=True,
 )
+CHOICE = np.dtype(
+    [
+        ("mark", "i8"),  # UNDECIDED, IN or OUT. An RAU that cannot add to the rate is always OUT.
+        ("depth", "i8"),  # of the node whose branching set the mark
+        ("gain", "f8"),  # tr G_i
+        ("limit", "f8"),  # P_i, or the total limit if that is less
+        ("circuit", "f8"),  # C_i
+        ("score", "f8"),  # from the last bound
+        ("reply", "f8"),  # what earns that score: 1 / b_i, or √p_i in amplitude.py
+        ("branch", "i8"),  # entry d: the RAU that the path branches on at depth d
+        ("visit", "i8"),  # entry k − 1: the last node that took up the size k
+    ],
+    align=True,
+)
+
+
+class Search(NamedTuple):
+    #: One PROGRESS record.
+    progress: Array
+    #: The incumbent, and the set to solve next, as masks.
+    best: Array
+    members: Array
+    #: A CHOICE record for each RAU of the problem.
+    rau: Array
+    orders: Array
+    #: bounds[depth, size]: no set of that size below the path's node at that depth does better.
+    bounds: Array
+    #: Sets are solved to this gap, and a bound within twice this of the incumbent prunes.
+    tolerance: float
+
+
+@kernel
+def is_open(search: Search, bound: float) -> bool:
+    return bound > search.progress[0].best * (1 + 2 * search.tolerance)
 
 
 @kernel
@@ -32,40 +77,46 @@ def efficiency_bound(work: Workspace) -> float:
     state = work.state[0]
     if state.status == INFEASIBLE or state.raus == 0:
         return 0.0
-    return 1 / state.dual_cost if state.dual_cost > 0 else np.inf
+    return 1 / state.dual_cost if state.dual_cost > 0 else math.inf
 
 
 @kernel
-def try_set(
-    work: Workspace,
-    instance: Instance,
-    members: Array,
-    tolerance: float,
-    progress: Array,
-    best: Array,
-) -> None:
-    """Solve one set, and make it the incumbent if it is better."""
-    load_set(work, instance, members)
-    solve(work, EFFICIENCY, tolerance)
-    state, record = work.state[0], progress[0]
+def keep_if_better(work: Workspace, search: Search, on_a_tie: bool) -> bool:
+    """Read the solve of `members` in `work`. Writes `closed`, and the incumbent if beaten."""
+    state, record = work.state[0], search.progress[0]
     record.closed = max(record.closed, efficiency_bound(work))
-    if state.status != INFEASIBLE and state.gap < np.inf:
+    efficiency = 0.0
+    if state.status != INFEASIBLE and state.gap < math.inf:
         efficiency = state.rate / (state.power + state.circuit)
-        if efficiency > record.best:
-            record.best = efficiency
-            for i in range(len(members)):
-                best[i] = members[i]
+    if not (efficiency > record.best or (on_a_tie and efficiency == record.best)):
+        return False
+    record.best = efficiency
+    for i in range(len(search.best)):
+        search.best[i] = search.members[i]
+    return True
 
 
-@entry
-def try_sets(
-    instance: Instance, first: int, stop: int, tolerance: float, progress: Array, best: Array
-) -> None:
-    """Try the sets whose members are the bits of first, first + 1, ..., stop − 1."""
-    work = allocate(len(instance.H), instance.H.shape[1], instance.offsets)
-    members = np.empty(len(best), np.bool_)
-    for bits in range(first, stop):
-        for i in range(len(members)):
-            members[i] = bits >> i & 1
-        try_set(work, instance, members, tolerance, progress, best)
-        progress[0].nodes += 1
+@kernel
+def rank(rau: Array, order: Array) -> None:
+    """Sort `order` by falling score: by insertion, as it changes little between uses."""
+    for position in range(1, len(order)):
+        i, j = order[position], position
+        while j > 0 and rau[order[j - 1]].score < rau[i].score:
+            order[j] = order[j - 1]
+            j -= 1
+        order[j] = i
+
+
+@kernel
+def choose(search: Search, order: Array, size: int) -> float:
+    """Write to `members` the RAUs that are in, filled up to `size` with the first undecided ones.
+
+    Returns their circuit power.
+    """
+    room, circuit = size - search.progress[0].inside, 0.0
+    for i in order:
+        chosen = search.rau[i].mark == UNDECIDED and room > 0
+        search.members[i] = chosen or search.rau[i].mark == IN
+        circuit += search.rau[i].circuit * search.members[i]
+        room -= chosen
+    return circuit

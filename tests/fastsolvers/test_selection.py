@@ -1,6 +1,5 @@
 import math
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 import pytest
@@ -10,11 +9,18 @@ from hypothesis import strategies as st
 import fastsolvers
 from crosscheck import verify
 from crosscheck.strategies import problems
-from dasmodel import Cell, InputError, Problem, Status, metrics
-from fastsolvers import centralised, search
-from fastsolvers.kernels.envelope import IN, OUT, UNDECIDED
+from dasmodel import Cell, InputError, Problem, ProblemBatch, Status, metrics, progress
+from fastsolvers import centralised, newton
+from fastsolvers.kernels.sets import IN, OUT
+from fastsolvers.search import Plan, Search
 from fastsolvers.selection import PROVING, STRATEGIES
 from tests.known import cases, gaussian
+
+EXTENDED = {"total_limit": "all", "amplifier_efficiency": (0.1, 1)}
+
+
+def with_floor(problem, share):
+    return replace(problem, min_rate=share * fastsolvers.solve(problem, "rate").rate)
 
 
 @st.composite
@@ -25,8 +31,38 @@ def near_equal(draw):
     blocks /= np.linalg.norm(blocks, axis=(1, 2), keepdims=True)
     gains_db = draw(st.integers(-40, 20)) + draw(st.sampled_from([0, 1e-6, 0.01])) * np.arange(raus)
     problem = Problem(blocks * 10 ** (gains_db / 20)[:, None, None], 1.0)
-    share = draw(st.sampled_from([0, 0.3, 0.7, 0.95]))
-    return replace(problem, min_rate=share * fastsolvers.solve(problem, "rate").rate)
+    return with_floor(problem, draw(st.sampled_from([0, 0.3, 0.7, 0.95])))
+
+
+@st.composite
+def one_antenna(draw):
+    """One receive antenna, and gains, limits and circuit powers that tie, nearly tie or differ."""
+    raus, rng = draw(st.integers(2, 9)), np.random.default_rng(draw(st.integers(0, 1000)))
+
+    def spread(*shape):
+        return np.exp(draw(st.sampled_from([0, 1e-7, 0.02, 0.5])) * rng.integers(-2, 3, shape))
+
+    band = draw(st.sampled_from([(), (), (2,)]))
+    problem = Problem(
+        spread(raus, *band, 1, 1) * 10 ** (draw(st.integers(-50, 10)) / 20),
+        spread(raus),
+        rf_chain_power=0,
+        static_power=spread(raus) * draw(st.sampled_from([2, 0.05, 1e-4])),
+        total_power_limit=draw(st.sampled_from([None, None, 0.5, 3])),
+    )
+    return with_floor(problem, draw(st.sampled_from([0, 0.02, 0.3, 0.7, 1 - 1e-7])))
+
+
+def hard_families(raus):
+    flat = {"max_raus": raus, "max_receive_antennas": 4}
+    return {
+        "flat": problems(**flat),
+        "near-equal": near_equal(),
+        "one antenna": one_antenna()
+        | problems(max_raus=raus, receive_antennas=1, snr_db=(-40, 10)),
+        "total limit": problems(**flat, **EXTENDED),
+        "wideband": problems(max_raus=6, max_receive_antennas=3, subcarriers=(1, 4), **EXTENDED),
+    }
 
 
 def efficiency(solution):
@@ -53,8 +89,25 @@ def test_known_answers(case, strategy):
     assert (solution.selection.bound == math.inf) == (strategy not in PROVING)
 
 
-@given(problems(max_raus=10, max_receive_antennas=4) | near_equal())
-def test_exact_equals_exhaustive(problem):
+@pytest.mark.parametrize("case", cases("wideband_selection"))
+def test_known_wideband_answers(case):
+    problem, expect = case["problem"], case["expect"]["exact"]
+    for strategy in PROVING:
+        solution = fastsolvers.select(problem, strategy)
+        assert solution.efficiency == pytest.approx(expect["efficiency"], rel=1e-8)
+        assert list(solution.active) == expect["active"]
+        assert solution.selection.proven
+        assert solution.selection.bound == pytest.approx(expect["efficiency"], rel=1e-8)
+    by_norm = fastsolvers.select(problem, "norm")
+    strongest = np.argsort(-metrics.gains(problem))[: len(by_norm.active)]
+    assert by_norm.active == tuple(sorted(strongest))
+    assert by_norm.efficiency <= solution.selection.bound
+
+
+@pytest.mark.parametrize("family", hard_families(10))
+@given(data=st.data())
+def test_exact_equals_exhaustive(family, data):
+    problem = data.draw(hard_families(10)[family])
     exact, every = (fastsolvers.select(problem, strategy) for strategy in PROVING)
     assert (exact.status == Status.INFEASIBLE) == (every.status == Status.INFEASIBLE)
     assert efficiency(exact) == pytest.approx(efficiency(every), rel=1e-8)
@@ -62,22 +115,55 @@ def test_exact_equals_exhaustive(problem):
     assert every.selection.nodes == 2**problem.raus - 1
 
 
-@given(problems(max_raus=7, max_receive_antennas=4) | near_equal(), st.data())
-def test_a_nodes_bound_is_above_every_set_below_it(problem, data):
-    each = st.sampled_from([UNDECIDED, UNDECIDED, IN, OUT])
-    marks = np.array([data.draw(each) for _ in range(problem.raus)])
-    marks[~metrics.usable_raus(problem)] = OUT
-    node = search.BranchAndBound(problem, 1e-10, marks)
-    found = node.run(node_limit=1)
-    incumbent = node.tree.progress["best"][0]
+@given(st.one_of(*hard_families(7).values()), st.integers(1, 6))
+def test_a_nodes_bound_is_above_every_set_below_it(problem, nodes):
+    plan = Plan("exact", 4e-10, node_limit=nodes)
+    search = Search(problem, problem.stack[None], np.array([problem.min_rate]), None, plan)
+    while search.advance():
+        pass
+    sets = (np.arange(1, 2**problem.raus)[:, None] >> np.arange(problem.raus) & 1).astype(bool)
+    sets = sets[~sets[:, ~metrics.usable_raus(problem)].any(axis=1)]
+    found = np.array([efficiency(newton.solve(problem, "efficiency", 1e-10, s)) for s in sets])
+    (record,), marks = search.progress, search.rau["mark"]
+    assert found.max(initial=0) <= record["closed"] * search.unit * (1 + 1e-9)
+    # A complete search has left only the root's bounds in place.
+    for depth in range(max(record["depth"], 0) + 1):
+        decided = search.rau["depth"] < depth
+        inside, outside = (decided & (marks == mark) for mark in (IN, OUT))
+        below = sets[:, inside].all(axis=1) & ~sets[:, outside].any(axis=1)
+        bounds = np.maximum(search.bounds[depth, sets[below].sum(axis=1)], record["best"])
+        assert np.all(found[below] <= bounds * search.unit * (1 + 1e-8))
 
-    inside, free = np.flatnonzero(marks == IN), np.flatnonzero(marks == UNDECIDED)
-    for added in range(0 if len(inside) else 1, len(free) + 1):
-        sets = ([*inside, *extra] for extra in combinations(free, added))
-        best = max(efficiency(fastsolvers.solve(problem.subset(members))) for members in sets)
-        assert best <= found.bound * (1 + 1e-9)
-        of_this_size = max(node.tree.bounds[0, len(inside) + added], incumbent)
-        assert best <= of_this_size * problem.bits_per_nat * (1 + 1e-8)
+
+@pytest.mark.parametrize("snr_db", [-60, -42, -25, -10, 20])
+@pytest.mark.parametrize("share", [0, 0.4, 1 - 1e-6])
+def test_one_receive_antenna_takes_the_strongest_k_of_128(snr_db, share):
+    for h in (gaussian(128), np.ones(128)):
+        problem = with_floor(Problem(h[:, None, None] * 10 ** (snr_db / 20), 1.0), share)
+        ranks = np.argsort(np.argsort(-abs(h), kind="stable"))
+        prefixes = (newton.solve(problem, "efficiency", 1e-10, ranks <= k) for k in range(128))
+        solution = fastsolvers.select(problem, node_limit=300)
+        assert solution.selection.proven
+        assert solution.efficiency == pytest.approx(max(map(efficiency, prefixes)), rel=1e-8)
+
+
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_one_receive_antenna_is_proven_with_unequal_hardware(share):
+    limits, static = np.random.default_rng(0).uniform(0.5, 2, (2, 128))
+    problem = with_floor(Problem(0.008 * gaussian(128, 1, 1), limits, static_power=static), share)
+    assert fastsolvers.select(problem, node_limit=20_000).selection.proven
+
+
+def test_copies_of_an_rau_do_not_multiply_the_search():
+    problem = with_floor(Problem(np.repeat(0.1 * gaussian(2, 3, 1), 20, axis=0), 1.0), 0.3)
+    assert fastsolvers.select(problem, node_limit=2 * 21 * 21).selection.proven
+
+
+def test_swaps_improve_on_the_sets_that_the_bounds_propose():
+    batch = ProblemBatch(0.1 * gaussian(10, 4, 40), [1] * 40, 1.0)
+    before, after = (fastsolvers.select_batch(batch, node_limit=n).efficiency for n in (32, 33))
+    assert np.all(after >= before)
+    assert np.mean(after > before) >= 0.5
 
 
 @pytest.mark.parametrize("limit", [{"node_limit": 1}, {"node_limit": 9}, {"time_limit": 0.0}])
@@ -115,9 +201,15 @@ def test_exact_proves_100_raus():
             assert exact.efficiency >= fastsolvers.select(problem, "norm").efficiency * (1 - 1e-9)
 
 
-def test_a_long_exhaustive_search_shows_progress(capsys):
-    fastsolvers.select(Cell(raus=13).drop(), "exhaustive")
-    assert "8,191 sets" in capsys.readouterr().err
+@pytest.mark.parametrize(
+    ("strategy", "words"), [("exact", "gap 0."), ("exhaustive", "of 16,383, best")]
+)
+def test_a_long_search_shows_its_incumbent(strategy, words, capsys, monkeypatch):
+    monkeypatch.setattr(progress, "QUIET_START", 0)
+    monkeypatch.setattr("fastsolvers.search._WORK_PER_SLICE", 10_000)
+    fastsolvers.select(hard_problem(), strategy)
+    assert words in (line := capsys.readouterr().err)
+    assert "bit/J" in line
 
 
 @pytest.mark.parametrize(
@@ -150,8 +242,9 @@ def test_the_centralised_system_keeps_its_best_count_of_strongest_antennas(floor
     )
 
 
-def test_a_batch_holds_what_select_gives():
-    batch = Cell().drops(5, min_rate=300e6)
-    for problem, solution in zip(batch, fastsolvers.select_batch(batch), strict=True):
-        alone = fastsolvers.select(problem)
-        assert (solution.active, solution.selection) == (alone.active, alone.selection)
+def test_the_centralised_system_takes_subcarriers():
+    flat = Cell().centralised_drop(min_rate=300e6)
+    repeated = replace(flat, channels=[np.stack([flat.H] * 3)])
+    (one, antennas), (three, same) = map(centralised.select_antennas, (flat, repeated))
+    assert antennas == same
+    assert metrics.rate(repeated, three.precoder) == pytest.approx(one.rate)

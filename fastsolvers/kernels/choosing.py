@@ -1,0 +1,172 @@
+"""The entry point that chooses the RAUs of one problem or many, by any strategy.
+
+Every strategy is one loop: propose a set, solve it, and learn from the answer. All that it knows is
+in arrays that Python holds, so it can stop after any solve and go on later, with the same result.
+"""
+
+import numpy as np
+
+from fastsolvers.kernels.amplitude import bound_by_amplitude, is_one_stream
+from fastsolvers.kernels.branching import enter, leave, plant, take_up_size
+from fastsolvers.kernels.compilation import entry, kernel
+from fastsolvers.kernels.envelope import bound_by_envelope, bound_by_union, relax_union
+from fastsolvers.kernels.handles import handle_of
+from fastsolvers.kernels.newton import solve
+from fastsolvers.kernels.sets import (
+    DONE,
+    LEADING,
+    NODE,
+    SET,
+    SPARE,
+    START,
+    SWAP,
+    UNION,
+    Search,
+    choose,
+    is_open,
+    keep_if_better,
+)
+from fastsolvers.kernels.swaps import next_swap, propose_swap, rank_swaps
+from fastsolvers.kernels.workspace import (
+    EFFICIENCY,
+    Array,
+    Instance,
+    Workspace,
+    allocate,
+    load_set,
+)
+
+EXACT, EXHAUSTIVE, IN_ORDER = range(3)
+#: A search that ends sooner than this is not worth the swaps.
+_NODES_BEFORE_SWAPS = 32
+
+
+@kernel
+def _propose(instance: Instance, search: Search, points: Array) -> bool:
+    """Write to `members` the next set for branch and bound. False if this step needs no solve."""
+    record = search.progress[0]
+    if record.task == NODE:
+        if record.nodes >= _NODES_BEFORE_SWAPS and record.best > record.polished:
+            record.task = SWAP
+        else:
+            enter(search)
+    if record.task == SWAP:
+        if propose_swap(search):
+            return True
+        next_swap(search)
+        return False
+    if record.task == SET and not take_up_size(search):
+        leave(instance, search)
+        return False
+    bounds, one_stream = search.bounds[record.depth], is_one_stream(instance)
+    if one_stream or record.task == UNION:
+        order = search.orders[LEADING if one_stream else SPARE]
+        bound = bound_by_amplitude(instance, search, order, points)
+        bounds[record.size] = min(bounds[record.size], bound)
+    if not is_open(search, bounds[record.size]):
+        record.task = SET
+        return False
+    choose(search, search.orders[LEADING], len(bounds) if record.task == UNION else record.size)
+    return True
+
+
+@kernel
+def _learn(
+    work: Workspace, pool: Workspace, instance: Instance, search: Search, improved: bool
+) -> None:
+    """Read the solve in `work`, lower the node's bounds, and write the next task."""
+    record = search.progress[0]
+    if record.task == SWAP:
+        if improved or record.move == 0:
+            rank_swaps(work, pool, instance, search)
+        next_swap(search)
+        return
+    bounds, largest = search.bounds[record.depth], record.inside + record.undecided
+    # With one stream, the amplitude ranks better than the envelope, and leaves the union no use.
+    by_amplitude = is_one_stream(instance)
+    if record.task == UNION:
+        bound_by_union(work, instance, search)
+        record.task = SET
+    else:
+        if record.size == record.inside or record.size == largest:
+            bounds[record.size] = 0.0  # the only set of its size, which `closed` accounts for
+        if record.size < largest:
+            order = search.orders[SPARE if by_amplitude else LEADING]
+            bound_by_envelope(work, pool, instance, search, order)
+        if is_open(search, bounds[record.size]) and not by_amplitude:
+            record.task = UNION
+            return
+    # The root goes through every size, which also finds a good incumbent.
+    if is_open(search, bounds[record.size]) and record.depth > 0:
+        leave(instance, search)
+
+
+@entry
+def search_cases(
+    H: Array,
+    amplitude: float,
+    offsets: Array,
+    limits: Array,
+    circuits: Array,
+    total: float,
+    floors: Array,
+    method: int,
+    queues: Array,
+    tolerance: float,
+    node_limit: int,
+    first: int,
+    steps: int,
+    progress: Array,
+    best: Array,
+    members: Array,
+    rau: Array,
+    orders: Array,
+    bounds: Array,
+    points: Array,
+) -> int:
+    """Go on from case `first`, for `steps` steps or until a case reaches `node_limit`.
+
+    Returns the first case that is not done. `progress` and `best` have a row for each case, and
+    so has `queues`, the order of the paper's Algorithm 4. The later arrays serve the current case.
+    """
+    work = allocate(H.shape[1], H.shape[2], offsets)
+    pool = allocate(H.shape[1], H.shape[2], offsets)
+    raus = len(members)
+    sets = (1 << raus) - 1 if method == EXHAUSTIVE else raus
+    for case in range(first, len(H)):
+        instance = Instance(H[case], amplitude, offsets, limits, circuits, total, floors[case])
+        memory = Search(progress[case:], best[case], members, rau, orders, bounds, tolerance)
+        search = handle_of(memory)
+        record = progress[case]
+        while record.task != DONE:
+            if steps == 0 or (record.task == NODE and record.nodes == node_limit):
+                return case
+            steps -= 1
+            if method != EXACT:
+                record.task, record.nodes = SET, record.nodes + 1
+                for i in range(raus):
+                    if method == EXHAUSTIVE:
+                        members[i] = record.nodes >> i & 1
+                    else:
+                        members[queues[case, i]] = i < record.nodes
+            elif record.task == START:
+                for i in range(raus):
+                    members[i] = True
+                load_set(pool, instance, members)
+                plant(pool, instance, search)
+                continue
+            elif not _propose(instance, search, points):
+                continue
+
+            load_set(work, instance, members)
+            if record.task == UNION:
+                relax_union(work, search)
+            # As a constant, the objective would make Numba compile all of Newton's method again.
+            solve(work, np.int64(EFFICIENCY), tolerance)
+            kept = record.task != UNION and keep_if_better(work, search, method == IN_ORDER)
+
+            if method == EXACT:
+                _learn(work, pool, instance, search, kept)
+            elif record.nodes == sets or (method == IN_ORDER and not kept):
+                record.task, record.depth = DONE, -1
+    return len(H)
