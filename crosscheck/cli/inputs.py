@@ -46,7 +46,7 @@ class Options:
     ] = False
     power_limit: Annotated[str | None, _quantity("10, 10W or 40dBm; or one per RAU.")] = None
     total_power_limit: Annotated[
-        str | None, _quantity("For all RAUs together. [default: none]")
+        str | None, _quantity("For all RAUs together. It may stand alone.")
     ] = None
     min_rate: Annotated[str | None, _quantity("400Mbit/s; or one per case. [default: 0]")] = None
     bandwidth: Annotated[str | None, _quantity("20MHz. [default: 1 Hz, for bit/s/Hz]")] = None

@@ -61,9 +61,4 @@ def parse_axes(text: str, wideband: bool = False) -> list[Axis]:
             raise InputError(f"--axes is {text!r}: name one axis complex, and take both its parts")
         role = BAND if wideband and word in BAND_AXES else CASE if word in CASE_AXES else word
         axes.append(Axis(f"{word}{earlier + 1}" if earlier else word, role, taken))
-    if wideband and all(axis.role != BAND for axis in axes):
-        raise InputError(
-            f"--wideband needs subcarriers, and the axes are {text}: "
-            "name an axis subcarrier or frequency in --axes"
-        )
     return axes

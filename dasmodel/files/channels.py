@@ -56,6 +56,11 @@ def arrange(
     rank = max((leaf.ndim for _, leaf in nested if isinstance(leaf, np.ndarray)), default=0)
     leaves = _levelled(nested, squeeze=True)
     axes = parse_axes(axes_text or _obvious_axes(name, value, leaves, antennas), wideband)
+    if wideband and all(axis.role != BAND for axis in axes):
+        raise InputError(
+            f"--wideband needs subcarriers, and the axes are {','.join(a.word for a in axes)}: "
+            "name an axis subcarrier or frequency in --axes"
+        )
     levels = max(len(index) for index, _ in nested)
     if len(axes) == levels + rank and all(axis.role not in (RX, TX) for axis in axes[:levels]):
         leaves = _levelled(nested, squeeze=False)
@@ -80,6 +85,14 @@ def arrange(
     ]
     runs = groupby(cases, lambda c: (c.H.shape[1:], c.antennas, c.fault))
     return [_merged(list(run)) for _, run in runs], axes
+
+
+def require_few_subcarriers(axes: list[Axis], shape: tuple[int, ...]) -> None:
+    """What `arrange` would refuse, if an array of this shape were the channel."""
+    if len(axes) == len(shape):
+        pairs = zip(axes, shape, strict=True)
+        count = math.prod(len(axis.taken or range(n)) for axis, n in pairs if axis.role == BAND)
+        validation.require_size(1, 1, 1, max(1, count))
 
 
 def _leaves(item: Any, index: Index) -> Iterator[Leaf]:

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Sequence
 from itertools import product
 from typing import NamedTuple
@@ -54,7 +55,7 @@ def parse(cells: Sequence[str]) -> np.ndarray:
     numbers = []
     for cell in cells:
         if (number := parse_cell(cell or "nan")) is None:
-            return np.array(cells)
+            return np.array([unicodedata.normalize("NFC", label) for label in cells])
         numbers.append(number)
     return np.array(numbers).real if all(map(is_written_real, cells)) else np.array(numbers)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dasmodel.files import decoding, foreign, netcdf, npy, parts, table, tree
 from dasmodel.files.long import Labelled
-from dasmodel.files.request import Request
+from dasmodel.files.request import Request, Screen
 from dasmodel.validation import InputError
 
 #: Numeric arrays, object arrays of those (MATLAB's cells) and strings, which also stand for what
@@ -39,9 +39,9 @@ def reading(path: Path) -> Iterator[None]:
         raise InputError(f"{path}: it is {state} or damaged ({cause}): save it again") from error
 
 
-def read(path: Path, variable: str | None = None) -> Contents:
+def read(path: Path, variable: str | None = None, screen: Screen | None = None) -> Contents:
     """What the file holds. Given a `variable`, others may be left unread."""
-    request = Request(variable)
+    request = Request(variable, screen)
     found = _nested(path, request)
     if isinstance(found, Labelled):
         return {variable or "table": found}
@@ -59,7 +59,7 @@ def _nested(path: Path, request: Request) -> Any:
 
         return hdf5.read(path, request, from_matlab=head.startswith(b"MATLAB"))
     if head.startswith(b"\x93NUMPY"):
-        return npy.read_array(path)
+        return npy.read_array(path, request)
     if head.startswith((b"PK\3\4", b"PK\5\6")):
         return npy.read_archive(path, request)
     if head.startswith((b"CDF\1", b"CDF\2")):

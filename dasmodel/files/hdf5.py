@@ -82,6 +82,10 @@ class _Reader:
             return _ELSEWHERE
         if item.attrs.get("MATLAB_empty"):
             return np.empty((0, 0))
+        reversed_axes = self.from_matlab or (
+            path.endswith(".value") and "OCTAVE_NEW_FORMAT" in item.parent.attrs
+        )
+        self.request.admit(path, item.shape[::-1] if reversed_axes else item.shape)
         self.budget.spend(item.shape, max(16, item.dtype.itemsize))
         if isinstance(array := _entries(item), str):
             return array
@@ -172,5 +176,6 @@ def _from_octave(inside: dict[str, Any], group: h5py.Group) -> Any:
     if kind.endswith("struct"):
         return value
     if kind.endswith(("matrix", "scalar", "bool")):
-        return (parts.join(value["real"], value["imag"]) if "complex" in kind else value).T
+        array = parts.join(value["real"], value["imag"]) if "complex" in kind else value
+        return np.atleast_2d(array.T)
     return f"an Octave {kind}, not an array of numbers"

@@ -82,6 +82,9 @@ def build(columns: list[Column], asked: Sequence[str], place: Place) -> Labelled
     values = tables.coefficients(chosen, remarks.append)
     _require_distinct(indices, place)
     remarks += _gaps(indices)
+    for column in chosen:
+        for row in np.flatnonzero(np.isnan(column.values))[:1].tolist():
+            remarks.append(f"{place(row)} has no number under {column.name!r}")
     used = {index.order for index in indices}
     if ignored := [
         repr(column.name)

@@ -44,6 +44,7 @@ def read(path: Path, request: Request) -> dict[str, Any]:
         wanted = [variable for variable in listed if variable.name in names]
         entries, stored = Budget(), Budget()
         for variable in wanted:
+            request.admit(variable.name, variable.shape)
             entries.spend(variable.shape)
             stored.spend([variable.size], 1)
         loaded = scipy.io.loadmat(file, variable_names=[v.name for v in wanted if not v.opaque])

@@ -25,6 +25,7 @@ def read(path: Path, request: Request) -> dict[str, Any]:
     # The file is mapped, so nothing is allocated until a variable is copied.
     with scipy.io.netcdf_file(path) as file:
         for name in request.wanted(file.variables):
+            request.admit(name, file.variables[name].shape)
             budget.spend(file.variables[name].shape)
             tree[name] = _copied(file.variables[name])
     return tree

@@ -12,9 +12,9 @@ from dasmodel.files.limits import Budget
 from dasmodel.files.request import Request
 
 
-def read_array(path: Path) -> dict[str, Any]:
+def read_array(path: Path, request: Request) -> dict[str, Any]:
     with path.open("rb") as file:
-        return {"array": _array(file, Budget())}
+        return {"array": _array(file, "array", request, Budget())}
 
 
 def read_archive(path: Path, request: Request) -> dict[str, Any]:
@@ -25,11 +25,11 @@ def read_archive(path: Path, request: Request) -> dict[str, Any]:
             raise foreign.archive(archive.namelist())
         for name in request.wanted(names):
             with archive.open(f"{name}.npy") as member:
-                tree[name] = _array(member, budget)
+                tree[name] = _array(member, name, request, budget)
     return tree
 
 
-def _array(file: IO[bytes], budget: Budget) -> Any:
+def _array(file: IO[bytes], name: str, request: Request, budget: Budget) -> Any:
     npy = np.lib.format
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*created on Python 2")  # it is only slower
@@ -37,9 +37,10 @@ def _array(file: IO[bytes], budget: Budget) -> Any:
         shape, _, dtype = (npy.read_array_header_1_0 if first else npy.read_array_header_2_0)(file)
         if dtype.hasobject:
             return "pickled objects, which are never loaded: save a numeric array"
+        request.admit(name, shape)
         budget.spend(shape, max(16, dtype.itemsize))
         file.seek(0)
         array = npy.read_array(file, allow_pickle=False)
     if dtype.names:
-        return {name: array[name] for name in dtype.names}
+        return {field: array[field] for field in dtype.names}
     return str(array.item()) if dtype.kind == "U" and array.ndim == 0 else array

@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from dasmodel import validation
 from dasmodel.batch import ProblemBatch
 from dasmodel.files import channels, contents, doubts, stored, units
-from dasmodel.files.axes import BAND_AXES, CASE, PATH, Axis
+from dasmodel.files.axes import BAND_AXES, CASE, PATH, Axis, parse_axes
 from dasmodel.files.channels import Cases
 from dasmodel.files.long import Labelled
 from dasmodel.problem import Problem, full_power_snr, outline
@@ -111,7 +112,7 @@ def read(
 def _with_keywords(text: str) -> str:
     """A message of the command, in the words of `read`."""
     text = re.sub(r"such as --(axes|variable) ([^\s;]+)", r"such as \1='\2'", text)
-    return re.sub(r"(?<!\S)--[a-z-]+", lambda flag: _KEYWORDS.get(flag[0], flag[0]), text)
+    return re.sub(r"(?<![^\s(])--[a-z-]+", lambda flag: _KEYWORDS.get(flag[0], flag[0]), text)
 
 
 def _one_batch(path: str | os.PathLike[str], found: list[Group]) -> ProblemBatch:
@@ -156,7 +157,7 @@ def groups(
     with contents.reading(source.path):
         name, cases, axes, saved = _channels(source, listener)
     same = arguments(given, defaults | saved)
-    if "power_limits" not in same:
+    if same.setdefault("power_limits", same.get("total_power_limit")) is None:
         raise InputError("--power-limit is missing: give each RAU's limit, such as 10W or 40dBm")
     total = sum(len(part.H) for part in cases)
     floors = validation.one_each("--min-rate", same.pop("min_rate", 0.0), total, "case")
@@ -213,7 +214,9 @@ def _channels(
     source: Source, listener: Listener
 ) -> tuple[str, list[Cases], list[Axis], dict[str, Any]]:
     """The array's name, its cases and its axes; or a saved problem's case and other arguments."""
-    found = contents.read(source.path, source.variable)
+    named = parse_axes(source.axes, wideband=True) if source.wideband and source.axes else []
+    screen = partial(channels.require_few_subcarriers, named)
+    found = contents.read(source.path, source.variable, screen)
     if contents.format_of(found) and source.variable is None:
         problem = stored.restore(found)
         if not isinstance(problem, Problem) or source.axes:

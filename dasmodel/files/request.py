@@ -1,12 +1,16 @@
 """What `--variable` asks of a file, so that the rest can be left unread."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from dasmodel.files import parts
 
+#: Refuses an array by its shape alone.
+Screen = Callable[[tuple[int, ...]], None]
+
 
 class Request:
-    def __init__(self, variable: str | None) -> None:
+    def __init__(self, variable: str | None, screen: Screen | None = None) -> None:
+        self._screen = screen
         pieces = variable.split(",") if variable else []
         #: As they were typed: none, an array's name, or those of its two parts.
         self.given = [piece.strip() for piece in pieces]
@@ -19,6 +23,11 @@ class Request:
         if not asked or not asked.issubset(present):
             return present
         return [n for n in present if n in asked or any(parts.are_halves(n, a) for a in asked)]
+
+    def admit(self, name: str, shape: tuple[int, ...]) -> None:
+        """Called with an array's header, before its entries are read."""
+        if self._screen and (not self.names or name in self.names):
+            self._screen(shape)
 
     def leads_through(self, name: str) -> bool:
         return any(f"{asked}.".startswith(f"{name}.") for asked in self.names)

@@ -93,7 +93,7 @@ class _Fields:
         if array.dtype.kind == "U" and np.isin(array, _NOT_FINITE).any():
             array = array.astype(np.float64)
         array = validation.numbers(name, array.item() if array.ndim == 0 else array, "iuf")
-        if array.squeeze().ndim > 1:
+        if array.size and array.squeeze().ndim > 1:
             raise InputError(f"{name} has shape {array.shape}: give a list of numbers")
         return array.astype(np.float64).ravel()
 

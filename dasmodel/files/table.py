@@ -75,7 +75,9 @@ def _named(
     header = None
     for row in rows:
         if not _has_digits(row):
-            header = row
+            # A row of units under the names does not replace them.
+            kept = header and _is_clearly_a_header(header) and not _is_clearly_a_header(row)
+            header = header if kept else row
         elif len(row.cells) >= width:
             break
     exact = header is not None and len(header.cells) == width

@@ -63,7 +63,8 @@ def _fields(cell: np.ndarray) -> list[str]:
 def _complex(value: dict[str, Any], name: str) -> Any:
     if value.keys() != _PARTS:
         return value
-    return joined(value["real"], value["imag"], f"{name}.real", f"{name}.imag")
+    names = (f"{name}.{part}".lstrip(".") for part in ("real", "imag"))
+    return joined(value["real"], value["imag"], *names)
 
 
 def joined(real: Any, imaginary: Any, *names: str) -> np.ndarray:

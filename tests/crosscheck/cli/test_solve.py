@@ -1,4 +1,6 @@
+import itertools
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,7 +13,9 @@ import scipy.io
 import dasmodel
 import fastsolvers
 import reference
-from dasmodel import Cell, Problem, ProblemBatch
+from crosscheck import batches
+from dasmodel import Cell, Problem, ProblemBatch, progress
+from dasmodel.files import contents, results
 from tests.known import gaussian, public_file
 
 STACK = gaussian(5, 2, 4)
@@ -130,6 +134,91 @@ def test_a_saved_problem_is_solved_and_verified(command, answer):
     assert verdict["upper"] == pytest.approx(fastsolvers.select(Cell().drop()).efficiency)
 
 
+def test_subcarriers_share_the_limits_with_wideband(command):
+    words = "solve H.npy --axes subcarrier,rx,tx --antennas 2,2 --power-limit 0.2 --json"
+    apart = command(words)
+    [line] = [line for line in apart.err.splitlines() if "--wideband" in line]
+    assert (len(apart.objects), "full power limit" in line) == (5, True)
+    more = "--total-power-limit 300mW --amplifier-efficiency 40% --bandwidth 1kHz"
+    together = command(f"{words} --wideband {more} --noise-power 0dBm/Hz")
+    same = {"total_power_limit": 0.3, "amplifier_efficiency": 0.4, "bandwidth": 1e3}
+    expected = fastsolvers.solve(Problem.from_matrix(STACK, (2, 2), 0.2, **same))
+    [row] = together.objects
+    assert (row["subcarriers"], row["transmit_power"]) == (5, pytest.approx(0.3))
+    assert row["efficiency"] == pytest.approx(expected.efficiency, rel=1e-9)
+    assert "--wideband" not in together.err + command(words.replace(",rx", "=1,rx")).err
+
+
+@pytest.mark.parametrize("suffix", results.SUFFIXES)
+def test_a_saved_wideband_problem_is_solved(command, suffix):
+    problem = Problem.from_matrix(STACK[:, :1], (2, 2), 1.0, total_power_limit=0.5)
+    dasmodel.save(problem, "p.mat")
+    [row] = command("solve p.mat --json --out", f"r{suffix}").objects
+    assert row["efficiency"] == fastsolvers.solve(problem).efficiency
+    if suffix in (".npz", ".mat"):
+        assert contents.read(Path(f"r{suffix}"))["version"] == 2
+        assert command("verify p.mat", f"r{suffix}").code == 0
+    else:
+        read = {".csv": pd.read_csv, ".parquet": pd.read_parquet, ".json": pd.read_json}[suffix]
+        assert len(read(f"r{suffix}")) == 1
+
+
+def test_measured_wifi_packets_as_wideband_problems(command):
+    path = public_file("csikit_log.all_csi.6.7.6.mat")
+    words = "--variable csi_scaled --axes packet,rau,rx,subcarrier --wideband --power-limit 0.2"
+    rows = command(f"solve {words} --total-power-limit 0.3 --json", path).objects
+    assert [(row["status"], row["subcarriers"]) for row in rows] == [("optimal", 30)] * 29
+    assert max(max(row["rau_powers"]) for row in rows) <= 0.2 * (1 + 1e-12)
+    packets = scipy.io.loadmat(path)["csi_scaled"].ravel()
+    for k in (0, 14, 28):
+        H = packets[k].transpose(2, 1, 0)
+        problem = Problem.from_matrix(H, [1] * H.shape[-1], 0.2, total_power_limit=0.3)
+        assert rows[k]["efficiency"] == pytest.approx(reference.solve(problem).efficiency, rel=1e-5)
+
+
+@pytest.mark.parametrize("select", ["", "--select exact", "--select all", "--select norm"])
+def test_the_table_fits_80_columns(command, monkeypatch, select):
+    monkeypatch.setenv("COLUMNS", "200")
+    np.save("H.npy", 1e-6 * gaussian(2, 2, 2, 2, 12, 3))
+    units = "--power-limit 1 --bandwidth 20MHz --noise-power -174dBm/Hz --min-rate 340Mbit/s"
+    found = command(f"solve H.npy --axes user,snapshot,time,rx,rau,tx {units} {select}")
+    assert max(map(len, found.out.splitlines())) <= 80
+    assert len(re.findall(r"\d Mbit/s .* m?W .*\d Mbit/J", found.out)) == 8
+    assert ("active" in found.out) == bool(select)
+
+
+@pytest.mark.parametrize("how", ["--select exact", "--solver subgradient"])
+def test_ctrl_c_keeps_the_cases_that_are_solved(command, monkeypatch, how):
+    select_batch, solve, calls = fastsolvers.select_batch, fastsolvers.solve, itertools.count()
+
+    def cut_selection(batch, *arguments, **keywords):
+        stop, cases = KeyboardInterrupt(), np.array([0, 1])
+        stop.so_far = lambda: (cases, select_batch(batch[cases], *arguments, **keywords))
+        raise stop
+
+    def cut_solve(*arguments):
+        if next(calls) == 2:
+            raise KeyboardInterrupt
+        return solve(*arguments)
+
+    whole = command(f"{SOLVE} {how} --json").objects
+    monkeypatch.setattr(fastsolvers, "select_batch", cut_selection)
+    monkeypatch.setattr(fastsolvers, "solve", cut_solve)
+    cut = command(f"{SOLVE} {how} --json --out r.csv")
+    assert (cut.code, cut.objects, len(pd.read_csv("r.csv"))) == (130, whole[:2], 2)
+    assert "interrupted: 2 of 5 cases" in cut.err
+
+
+def test_long_work_gives_progress_lines_in_a_log(command, monkeypatch):
+    whole = command(SOLVE, "--json")
+    monkeypatch.setattr(progress, "QUIET_START", 0.0)
+    monkeypatch.setattr(batches, "_ENTRIES_PER_PART", 1)
+    monkeypatch.setattr(batches, "_LEAST_CASES_PER_PART", 2)
+    in_parts = command(SOLVE, "--json")
+    assert in_parts.out == whole.out
+    assert ("of 5 cases" in whole.err, "of 5 cases" in in_parts.err) == (False, True)
+
+
 def test_a_bad_case_is_named_or_skipped(command):
     stack = STACK.copy()
     stack[3, 1, 2] = np.nan
@@ -158,6 +247,10 @@ def test_a_bad_case_is_named_or_skipped(command):
         (f"{SOLVE} --tolerance 0", "tolerance is 0.0"),
         (f"{SOLVE} --out r.xlsx", "end its name in"),
         (f"{SOLVE} --colour", "--colour"),
+        (f"{SOLVE} --wideband", "name an axis subcarrier or frequency"),
+        (f"{SOLVE} --noise-power -174dBm/Hz", "give --bandwidth"),
+        (f"{SOLVE} --amplifier-efficiency 35", "0.35 for 35%"),
+        (f"{SOLVE} --total-power-limit 1,2", "give one number"),
         ("solve absent.mat --power-limit 1 --out absent/r.csv", "cannot write absent/r.csv"),
         ("verify H.npy H.npy", "'format' is not"),
         ("check --instances 0", "instances is 0"),
