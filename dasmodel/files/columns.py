@@ -107,13 +107,13 @@ def require_no_indices(matrix: Complexes, is_plain: Callable[[int], bool]) -> No
         labels = [np.unique(matrix[:, k].real) for k in chosen]
         others = np.delete(matrix, chosen, axis=1)
         counting = all(a[0] <= 1 and a[-1] - a[0] == len(a) - 1 for a in labels)
-        repeating = sum(len(a) > 1 for a in labels) > 1 and (others != others.round()).any()
         distinct = len(np.unique(matrix[:, chosen].real, axis=0))
-        if (
-            (counting or repeating)
-            and distinct >= _FILLED * max(rows, math.prod(map(len, labels)))
-            and not np.isin(others, (0, 1)).all()
-        ):
+        filled = distinct / max(rows, math.prod(map(len, labels)))
+        if (others != others.round()).any():
+            indexed = filled >= _FILLED and (counting or sum(len(a) > 1 for a in labels) > 1)
+        else:  # a small matrix of small integers fills a grid by chance
+            indexed = counting and filled >= _FILLED + 1 / rows and abs(others).max() > 2
+        if indexed:
             raise InputError(
                 f"columns {', '.join(str(k + 1) for k in chosen)} look like indices, not antennas: "
                 f"give {EXAMPLE}. If they are gains, write 1 as 1+0i, or save the matrix as .npy"

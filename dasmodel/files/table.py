@@ -21,6 +21,8 @@ _COMMENT = re.compile(r"\s*(%|//|#(?!N/A|NUM!|REF!|DIV/0!|VALUE!|NAME\?|NULL!|#+
 _MATLAB_DISPLAY = re.compile(r"\s*(1\.0e[+-]\d+ \*\s*$|Columns? \d+( through \d+)?\s*$)")
 _SPACED_SIGN = re.compile(r"(?<=[\w.]) *([+-]) +(?=[\w.])")
 _WORD = re.compile(r"^[^\W\d]|[^\W\d]{2}")
+#: A row of units under the names does not replace them.
+_UNIT = re.compile(r"[(\[]?(db|deg|rad|°)[)\]]?", re.IGNORECASE)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -75,16 +77,15 @@ def _named(
     header = None
     for row in rows:
         if not _has_digits(row):
-            # A row of units under the names does not replace them.
-            kept = header and _is_clearly_a_header(header) and not _is_clearly_a_header(row)
-            header = header if kept else row
+            header = header if header and any(map(_UNIT.fullmatch, row.cells)) else row
         elif len(row.cells) >= width:
             break
     exact = header is not None and len(header.cells) == width
     if header is None and comment:  # as from numpy.savetxt
         ways = (_split(comment.cells[0], mark) for mark in (delimiter, *_DELIMITERS))
         header = next((Row(comment.line, cells) for cells in ways if len(cells) == width), None)
-    if header is None or not width:
+    # A title such as "H (rx by tx)" may split into as many words as there are columns.
+    if not header or not width or any(c.count("(") != c.count(")") for c in header.cells):
         return [], []
     if not (exact or _is_clearly_a_header(header) or (asked and set(asked) <= set(header.cells))):
         return [], []
@@ -99,8 +100,10 @@ def _named(
 def _is_clearly_a_header(row: Row) -> bool:
     """A title or a comment passes for one only if most of its words are a long table's."""
     kinds = [meaning(name).kind for name in row.cells]
-    pairs = ({Kind.INDEX, Kind.VALUE}, {Kind.REAL, Kind.IMAGINARY}, {Kind.MAGNITUDE, Kind.PHASE})
-    return 2 * kinds.count(Kind.UNKNOWN) < len(kinds) and any(pair <= set(kinds) for pair in pairs)
+    pairs = ({Kind.REAL, Kind.IMAGINARY}, {Kind.MAGNITUDE, Kind.PHASE})
+    if any(pair <= set(kinds) for pair in pairs):
+        return 2 * kinds.count(Kind.UNKNOWN) < len(kinds)
+    return set(kinds) == {Kind.INDEX, Kind.VALUE}
 
 
 def _has_digits(row: Row) -> bool:

@@ -75,10 +75,18 @@ def test_what_numpy_and_pandas_write(matrix):
         "Channel H\n" + CLEAN.replace(",", " "),
         "rx,h1,h2,h3\nfirst," + CLEAN.replace("\n", "\nsecond,", 1),
         "tx,tx,tx\n" + CLEAN,
+        "H (rx by tx)\ntx0 tx1 tx2\n" + CLEAN.replace(",", " "),
     ],
 )
 def test_a_spreadsheets_habits_change_nothing(text):
     assert np.array_equal(parse_table(text), EXPECTED)
+
+
+@pytest.mark.parametrize("title", ["", "H (rx by tx)\n", "A B C D\n"])
+def test_small_whole_numbers_are_no_indices(title):
+    matrix = [[1, 1, 1, 0], [1, 2, 0, 0], [2, 1, 0, 2], [2, 2, 1, 1]]
+    text = title + "\n".join(" ".join(map(str, row)) for row in matrix)
+    assert parse_table(text).tolist() == matrix
 
 
 @pytest.mark.parametrize(
