@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from crosscheck.checking.helper import assert_solver
+    from crosscheck.checking.assertion import assert_solver
     from crosscheck.judging.verdict import Verdict, verify
 
 __all__ = ["Verdict", "assert_solver", "verify"]
@@ -13,7 +13,7 @@ __all__ = ["Verdict", "assert_solver", "verify"]
 _MODULES = {
     "Verdict": "judging.verdict",
     "verify": "judging.verdict",
-    "assert_solver": "checking.helper",
+    "assert_solver": "checking.assertion",
 }
 
 

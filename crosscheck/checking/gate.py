@@ -20,16 +20,27 @@ from crosscheck.checking.trial import CLAIMS, CORRECT
 from dasmodel import InputError, Status
 from dasmodel.files import atomic, contents, decoding, records
 
-FORMAT, VERSION = "mimo-das-baseline", 1
+FORMAT, VERSION = "mimo-das-baseline", 2
+#: A baseline is of version 1 unless it accepts a failure, or has a setting beyond these.
+_SETTINGS_OF_VERSION_1 = {
+    *("seed", "families", "objective", "instances", "tolerance"),
+    *("max_raus", "max_antennas", "max_receive_antennas"),
+}
+UNSETTLED, ACCEPTED = "unsettled", "accepted"
 #: The further runs that make a baseline, and those in which a regression must persist.
 JITTERS, RETRIALS = range(1, 4), range(1, 9)
 
 #: A figure is worse above factor × baseline + allowance. Residuals go as the root of the gap.
-_MARGINS = {"gap": (10.0, 1e-10), "residual": (10.0, 1e-7), "iterations": (1.5, 2.0)}
+_MARGINS = {
+    "gap": (10.0, 1e-10),
+    "residual": (10.0, 1e-7),
+    "iterations": (1.5, 2.0),
+    "loss": (1.01, 1e-5),
+}
 #: Small rises on many instances add up. This bounds their geometric mean.
 _MEAN_ITERATIONS_FACTOR = 1.1
 
-#: By solver, then by instance: status, gap, residual and iterations.
+#: By solver, then by instance: the status, and the figures or the accepted symptom.
 Results = dict[str, dict[str, dict[str, Any]]]
 
 
@@ -37,6 +48,16 @@ class Baseline(NamedTuple):
     results: Results
     #: By solver, then by figure: the most that rounding moved it on any one instance.
     noise: dict[str, dict[str, float]]
+
+    @property
+    def accepted(self) -> dict[tuple[str, str], str]:
+        """The symptom of each known failure, by solver and instance."""
+        return {
+            (solver, name): entry["symptom"]
+            for solver, instances in self.results.items()
+            for name, entry in instances.items()
+            if entry["status"] == ACCEPTED
+        }
 
 
 class Regression(NamedTuple):
@@ -50,15 +71,21 @@ def _corpus(campaign: Campaign) -> dict[str, Any]:
         "instances": campaign.instances,
         "tolerance": campaign.tolerance,
     }
-    return json.loads(json.dumps(settings))
+    return json.loads(
+        json.dumps(settings | ({"all_sets": True} if campaign.rules.all_sets else {}))
+    )
 
 
 def _results(rows: pd.DataFrame) -> Results:
     results: Results = {}
     for row in rows.assign(residual=largest_residual(rows)).to_dict("records"):
         settled = row["outcome"] == CORRECT and row["status"] in CLAIMS
-        entry = {"status": row["status"] if settled else "unsettled"}
-        for name in _MARGINS:
+        entry = {"status": row["status"] if settled else UNSETTLED}
+        if row.get("accepted"):
+            entry = {"status": ACCEPTED, "symptom": row["symptom"]}
+        elif math.isfinite(row["loss"]):
+            entry["loss"] = float(f"{row['loss']:.4g}")
+        for name in ("gap", "residual", "iterations"):
             # Where a solver gave up is chaotic, and an infeasible answer's point is incidental.
             telling = settled and (name == "iterations" or row["status"] == Status.OPTIMAL)
             if telling and math.isfinite(row[name]):
@@ -68,9 +95,12 @@ def _results(rows: pd.DataFrame) -> Results:
 
 
 def _worst(entries: list[dict[str, Any]]) -> dict[str, Any]:
+    if entries[0]["status"] == ACCEPTED:
+        return entries[0]
+    worst = {name: max(entry.get(name, 0) for entry in entries) for name in entries[0]}
     if len({entry["status"] for entry in entries}) > 1:
-        return {"status": "unsettled"}
-    return {name: max(entry.get(name, 0) for entry in entries) for name in entries[0]}
+        return {"status": UNSETTLED} | ({"loss": worst["loss"]} if "loss" in worst else {})
+    return worst
 
 
 def _noise(repeats: list[list[dict[str, Any]]]) -> dict[str, float]:
@@ -78,7 +108,9 @@ def _noise(repeats: list[list[dict[str, Any]]]) -> dict[str, float]:
         values = [entry[name] for entry in entries if name in entry] or [0]
         return float(f"{max(values) - min(values):.2g}")
 
-    return {name: max((spread(one, name) for one in repeats), default=0) for name in _MARGINS}
+    # A heuristic that breaks one tie by rounding must not excuse a loss everywhere.
+    names = (name for name in _MARGINS if name != "loss")
+    return {name: max((spread(one, name) for one in repeats), default=0) for name in names}
 
 
 def write(path: Path, campaign: Campaign, runs: Iterable[pd.DataFrame], kept: Baseline) -> None:
@@ -86,7 +118,7 @@ def write(path: Path, campaign: Campaign, runs: Iterable[pd.DataFrame], kept: Ba
     each = [_results(rows) for rows in runs]
     results, noise = dict(kept.results), dict(kept.noise)
     for solver, names in each[0].items():
-        repeats = {name: [run[solver][name] for run in each] for name in names}
+        repeats = {name: [run[solver][name] for run in each if solver in run] for name in names}
         results[solver] = {name: _worst(entries) for name, entries in repeats.items()}
         noise[solver] = _noise(list(repeats.values()))
     blocks = []
@@ -95,7 +127,9 @@ def write(path: Path, campaign: Campaign, runs: Iterable[pd.DataFrame], kept: Ba
             f"    {json.dumps(name)}: {json.dumps(entry)}" for name, entry in instances.items()
         )
         blocks.append(f"  {json.dumps(solver)}: {{\n" + ",\n".join(lines) + "\n  }")
-    head = json.dumps({"format": FORMAT, "version": VERSION, "corpus": _corpus(campaign)})
+    corpus = _corpus(campaign)
+    plain = corpus.keys() == _SETTINGS_OF_VERSION_1 and not Baseline(results, noise).accepted
+    head = json.dumps({"format": FORMAT, "version": 1 if plain else VERSION, "corpus": corpus})
     head = f'{head[:-1]},\n"noise": {json.dumps(noise, indent=2)}'
     atomic.write_text(path, head + ',\n"results": {\n' + ",\n".join(blocks) + "\n}}\n")
 
@@ -116,13 +150,15 @@ def read(path: Path, campaign: Campaign, updating: bool) -> Baseline:
             for solver, instances in stored["results"].items()
         }
         remedy = "use the options that it was made with, or --update-baseline"
-        for name, value in _corpus(campaign).items():
+        asked = _corpus(campaign)
+        for name, value in (asked | dict.fromkeys(stored["corpus"].keys() - asked.keys())).items():
             if (before := stored["corpus"].get(name)) != value:
                 if updating and results.keys() <= set(campaign.solvers):
                     return Baseline({}, {})
                 if updating:
                     remedy = f"update all its solvers ({', '.join(results)}), or use another file"
-                raise InputError(f"its {name} is {before}, not {value}: {remedy}")
+                then, now = ("unset" if given is None else given for given in (before, value))
+                raise InputError(f"its {name} is {then}, not {now}: {remedy}")
         for solver in campaign.solvers:
             if solver not in results and not updating:
                 raise InputError(f"it has no record of {solver!r}: {remedy}")
@@ -130,7 +166,9 @@ def read(path: Path, campaign: Campaign, updating: bool) -> Baseline:
 
 
 def _entry(stored: dict[str, Any]) -> dict[str, Any]:
-    return {"status": stored["status"]} | _figures(stored)
+    if stored["status"] == ACCEPTED and not isinstance(stored.get("symptom"), str):
+        raise InputError("it accepts a failure with no symptom: record that with --accept")
+    return _figures(stored)
 
 
 def _figures(stored: dict[str, Any]) -> dict[str, Any]:
@@ -147,7 +185,9 @@ def compare(baseline: Baseline, rows: pd.DataFrame) -> Iterator[Regression]:
             old = before.get(name)
             if old is None:
                 yield Regression(solver, name, "the baseline has no record of it")
-            elif old["status"] not in ("unsettled", now["status"]):
+            elif ACCEPTED in (old["status"], now["status"]):
+                continue  # Whether it fails in the accepted way has been judged already.
+            elif old["status"] not in (UNSETTLED, now["status"]):
                 yield Regression(solver, name, f"it was {old['status']}, and is {now['status']}")
             else:
                 for figure in _risen(old, now, baseline.noise[solver]):

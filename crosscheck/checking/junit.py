@@ -7,20 +7,32 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from crosscheck.checking.gate import Regression
+from crosscheck.checking.gate import ACCEPTED, Regression
 from crosscheck.checking.trial import CORRECT, FAULTS
 from crosscheck.text import printable
 from dasmodel.files import atomic
 
+_NAME = "mimo-das check"
+
+
+def begin(path: Path) -> None:
+    """Stand in for the results, so that a check that stops early leaves no older pass behind."""
+    root = ElementTree.Element("testsuites", name=_NAME)
+    suite = ElementTree.SubElement(root, "testsuite", name=_NAME, tests="1", errors="1")
+    case = ElementTree.SubElement(suite, "testcase", classname=_NAME, name="all")
+    ElementTree.SubElement(case, "error", message="the check did not finish")
+    _save(root, path)
+
 
 def write(path: Path, rows: pd.DataFrame, regressions: Sequence[Regression]) -> None:
-    root = ElementTree.Element("testsuites", name="mimo-das check")
+    root = ElementTree.Element("testsuites", name=_NAME)
     for solver, own in rows.groupby("solver", sort=False):
         worse: dict[str, list[str]] = {}
         for regression in regressions:
             if regression.solver == solver:
                 worse.setdefault(regression.instance, []).append(regression.reason)
         suite = ElementTree.SubElement(root, "testsuite", name=printable(solver))
+        own = own.assign(outcome=own["outcome"].mask(own["accepted"], ACCEPTED))
         cases = own[["instance", "outcome", "reason", "seconds"]].to_numpy().tolist()
         cases += [[name, CORRECT, "", 0.0] for name in sorted(worse.keys() - set(own["instance"]))]
         for name, outcome, reason, seconds in cases:
@@ -38,6 +50,10 @@ def write(path: Path, rows: pd.DataFrame, regressions: Sequence[Regression]) -> 
             ("skipped", "skipped"),
         ):
             suite.set(attribute, str(sum(1 for _ in suite.iter(tag))))
+    _save(root, path)
+
+
+def _save(root: ElementTree.Element, path: Path) -> None:
     ElementTree.indent(root)
     with atomic.replacing(path) as file:
         ElementTree.ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)

@@ -8,6 +8,17 @@ from crosscheck.checking.trial import CLAIMS, CORRECT, FAILED, SHORT, SKIPPED, W
 from crosscheck.judging.residuals import RESIDUALS
 from dasmodel import Status
 
+_DOMAIN_LABELS = {
+    "raus": "RAUs",
+    "antennas": "antennas of an RAU",
+    "receive_antennas": "receive antennas",
+    "subcarriers": "subcarriers",
+    "snr_db": "SNR in dB",
+    "floor": "floors",
+    "total_limit": "total limits",
+    "amplifier_efficiency": "amplifier efficiency",
+}
+
 
 def largest_residual(rows: pd.DataFrame) -> pd.Series:
     return rows[list(RESIDUALS)].max(axis=1)
@@ -39,4 +50,25 @@ def summarise(rows: pd.DataFrame) -> list[dict[str, Any]]:
                 "median_seconds": float(own["seconds"].median()),
             }
         )
+        if "loss" in own and own["loss"].notna().any():  # older rows lack the column
+            summary[-1] |= {"mean_loss": float(own["loss"].mean())}
+            summary[-1] |= {"max_loss": float(own["loss"].max())}
     return summary
+
+
+def describe(settings: dict[str, Any]) -> str:
+    """A sentence on the instances of a stored check."""
+    corpus = settings["corpus"]
+    if "problems" in corpus:
+        return f"{settings['instances']:,} saved problems."
+    parts = [
+        f"Seed {corpus['seed']}",
+        f"families {', '.join(corpus['families'])}",
+        f"up to {corpus['max_raus']} RAUs and {corpus['max_receive_antennas']} receive antennas",
+    ]
+    for name, label in _DOMAIN_LABELS.items():
+        if values := list(dict.fromkeys(corpus.get(name, ()))):
+            kinds = isinstance(values[0], str)
+            shown = ", ".join(values) if kinds else " to ".join(f"{end:g}" for end in values)
+            parts.append(f"{label} {shown}")
+    return "; ".join(parts) + "."

@@ -1,90 +1,149 @@
 """One solver on one instance, as one row."""
 
 import math
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 import fastsolvers
-from crosscheck.checking import all_sets
-from crosscheck.entrants.reply import SolverError
+from crosscheck.checking import reference_sets
+from crosscheck.entrants.reply import Reply, SolverError
 from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.seeded import Instance
+from crosscheck.judging import answers
+from crosscheck.judging.faults import Symptom, named
 from crosscheck.judging.residuals import RESIDUALS
-from crosscheck.judging.verdict import verify
-from dasmodel import InputError, Problem, Solution, Status, metrics
+from crosscheck.judging.verdict import Verdict, verify
+from dasmodel import InputError, Solution, Status, validation
 from dasmodel.metrics import OBJECTIVE_FIELD
+from dasmodel.problem import require_solvable
+
+Row = dict[str, Any]
 
 CORRECT = "correct"
-#: A built-in solver stopped short of the tolerance, and its status said so.
+#: A built-in solver missed the tolerance and said so, or a chosen set is not shown to be the best.
 SHORT = "short"
 #: A built-in solver refused an instance that is too large for it.
 SKIPPED = "skipped"
 WRONG = "wrong"
-#: It raised, hung, crashed, or returned something that is no answer.
+#: It raised, hung, crashed, gave up, or returned something that is no answer.
 FAILED = "failed"
 FAULTS = (WRONG, FAILED)
 #: The statuses that assert something.
 CLAIMS = (Status.OPTIMAL, Status.INFEASIBLE)
+#: No status excuses these.
+_UNTRUTHS = (Symptom.MISREPORTED, Symptom.FALSE_BOUND, Symptom.NOT_BEST_SET, Symptom.WRONG_SET)
 
 
-def trial(entrant: Entrant, instance: Instance) -> dict[str, Any]:
+class Rules(NamedTuple):
+    """How answers are read and judged."""
+
+    form: str = "covariance"
+    #: Whether solvers choose the RAUs too, and are scored against the best set.
+    all_sets: bool = False
+
+    @classmethod
+    def of(cls, form: str, all_sets: bool) -> "Rules":
+        return cls(validation.choice("form", form, answers.FORMS), bool(all_sets))
+
+
+def trial(entrant: Entrant, instance: Instance, rules: Rules) -> Row:
     problem, objective = instance.problem, instance.objective
+    require_solvable(problem, objective)
     truth = fastsolvers.solve(problem, objective)
-    row: dict[str, Any] = {
+    infeasible = truth.status == Status.INFEASIBLE
+    row: Row = {
         "instance": instance.name,
         "family": instance.family,
         "objective": objective,
-        "regime": "infeasible" if truth.status == Status.INFEASIBLE else truth.regime,
+        "regime": "infeasible" if infeasible else truth.regime,
         "raus": problem.raus,
-        "transmit_antennas": problem.H.shape[1],
-        "receive_antennas": problem.H.shape[0],
+        "transmit_antennas": problem.transmit_antennas,
+        "receive_antennas": problem.receive_antennas,
+        "subcarriers": problem.subcarriers,
         "solver": entrant.name,
         "tolerance": entrant.tolerance,
         "status": str(Status.FAILED),
         **dict.fromkeys(("difference", "gap", *RESIDUALS, "iterations", "seconds"), math.nan),
+        # The share of the best set's efficiency that is lost: all of it, with no feasible answer.
+        "loss": 1.0 if rules.all_sets and not infeasible else math.nan,
     }
     try:
-        answer, row["seconds"] = entrant.call(problem, objective)[:2]
-        chosen = entrant.strategy and all_sets.judge(problem, answer, entrant.strategy)
+        reply = entrant.call(problem, objective)
     except SolverError as error:
-        return row | {"outcome": FAILED, "reason": str(error)}
+        return row | _ending(FAILED, error.symptom, str(error))
     except InputError as error:
-        return row | {"outcome": SKIPPED, "reason": str(error)}
+        if entrant.may_stop_short:
+            return row | {"loss": math.nan} | _ending(SKIPPED, "too large", str(error))
+        return row | _ending(FAILED, "refused", str(error))
+    row["seconds"] = reply.seconds
     try:
-        verdict = verify(problem, answer, objective, entrant.tolerance)
-        row |= _claims(answer)
+        return row | _judged(entrant, instance, rules, reply, truth)
+    except SolverError as error:
+        return row | _ending(FAILED, error.symptom, str(error))
     except (TypeError, ValueError) as error:
-        return row | {"outcome": FAILED, "reason": str(error)}
-    if verdict.residuals["primal"] == math.inf:
-        return row | {"status": str(Status.FAILED), "outcome": FAILED, "reason": verdict.reason}
-
-    row |= {"gap": verdict.gap, **verdict.residuals}
-    fault = "" if verdict.ok else verdict.reason
-    if chosen:
-        row["difference"], fault = chosen[0], fault or chosen[1]
-    elif isinstance(answer, Solution) and len(answer.active) < problem.raus:
-        fault = f"it turned on RAUs {list(answer.active)} alone, but the set is fixed: use them all"
-    elif answer is not None:
-        row["difference"] = _difference(problem, answer, truth, objective)
-    honest = entrant.may_stop_short and row["status"] not in CLAIMS
-    outcome = (SHORT if honest else WRONG) if fault else CORRECT
-    return row | {"outcome": outcome, "reason": fault}
+        symptom = "wrong-shape" if isinstance(error, answers.ShapeError) else "no answer"
+        return row | _ending(FAILED, symptom, str(error))
 
 
-def _claims(answer: Any) -> dict[str, Any]:
-    if isinstance(answer, Solution):
-        return {"status": str(Status(answer.status)), "iterations": float(answer.iterations)}
-    return {"status": str(Status.INFEASIBLE if answer is None else Status.OPTIMAL)}
+def _ending(outcome: str, symptom: str = "", reason: str = "") -> Row:
+    return {"outcome": outcome, "symptom": str(symptom), "reason": reason}
 
 
-def _difference(problem: Problem, answer: Any, truth: Solution, objective: str) -> float:
-    """The relative distance from newton's objective, or from its rate where nothing is feasible."""
-    objective = "rate" if truth.status == Status.INFEASIBLE else objective
-    if isinstance(answer, Solution):
-        value = float(getattr(answer, OBJECTIVE_FIELD[objective]))
+def _judged(
+    entrant: Entrant, instance: Instance, rules: Rules, reply: Reply, truth: Solution
+) -> Row:
+    problem, answer, chooses = instance.problem, reply.answer, rules.all_sets or entrant.strategy
+    asked = (problem, answer, instance.objective, entrant.tolerance)
+    active = reply.active if chooses else range(problem.raus)
+    reading: dict[str, Any] = {"form": rules.form, "active": active, "all_sets": rules.all_sets}
+    verdict = verify(*asked, **reading)
+    if verdict.symptom == Symptom.NOT_FINITE:
+        return _ending(FAILED, verdict.symptom, verdict.reason)
+    claim = answers.read(*asked, **reading)
+    row = _claims(reply) | {"gap": verdict.gap, **verdict.residuals}
+    symptom, reason = verdict.symptom, "" if verdict.ok else verdict.reason
+
+    if rules.all_sets:
+        if truth.status != Status.INFEASIBLE:
+            row["loss"] = row["difference"] = _loss(verdict)
+        if symptom in (Symptom.NOT_BEST_SET, Symptom.UNPROVEN):
+            # A heuristic is scored, and is at fault only for what it claims.
+            own = verify(*asked, form=rules.form, active=claim.active)
+            if own.ok:
+                symptom = symptom if verdict.upper < math.inf else Symptom.UNPROVEN
+                return row | {"status": str(Status.INACCURATE)} | _ending(SHORT, symptom, reason)
+            symptom, reason = own.symptom, own.reason
+    elif entrant.strategy:
+        row["difference"], fault = reference_sets.judge(problem, answer, entrant.strategy)
+        if fault and (verdict.ok or symptom == Symptom.UNPROVEN):
+            symptom, reason = "differs-from-reference", fault
+    elif reply.active is not None and len(reply.active) < problem.raus:
+        symptom = Symptom.WRONG_SET
+        reason = f"it turned on {named(reply.active)} alone: use them all, or give --all-sets"
+    elif claim.figures:
+        # From newton's objective, or from its rate where nothing is feasible.
+        objective = "rate" if truth.status == Status.INFEASIBLE else instance.objective
+        value, expected = claim.figures.value(objective), getattr(truth, OBJECTIVE_FIELD[objective])
+        row["difference"] = abs(value - expected) / (max(abs(value), expected) or 1.0)
+
+    if entrant.may_stop_short and row["status"] == Status.FAILED:
+        return row | _ending(FAILED, "gave up", f"its status is failed: {verdict.reason}")
+    if symptom == Symptom.UNPROVEN:
+        return row | {"status": str(Status.INACCURATE)} | _ending(SHORT, symptom, reason)
+    honest = entrant.may_stop_short and row["status"] not in CLAIMS and symptom not in _UNTRUTHS
+    return row | _ending((SHORT if honest else WRONG) if reason else CORRECT, symptom, reason)
+
+
+def _claims(reply: Reply) -> Row:
+    if isinstance(answer := reply.answer, Solution):
+        status, iterations = Status(answer.status), float(answer.iterations)
     else:
-        precoder = metrics.factor(np.asarray(answer, np.complex128))
-        value = metrics.performance(problem, precoder).value(objective)
-    expected = getattr(truth, OBJECTIVE_FIELD[objective])
-    return abs(value - expected) / (max(abs(value), expected) or 1.0)
+        status, iterations = Status.INFEASIBLE if answer is None else Status.OPTIMAL, math.nan
+    reported = iterations if reply.iterations is None else reply.iterations
+    return {"status": str(status), "iterations": reported}
+
+
+def _loss(verdict: Verdict) -> float:
+    if verdict.ok or verdict.symptom == Symptom.UNPROVEN:
+        return 0.0
+    feasible = verdict.symptom in (Symptom.SUBOPTIMAL, Symptom.NOT_BEST_SET)
+    return min(verdict.gap, 1.0) if feasible else 1.0

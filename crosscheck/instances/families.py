@@ -178,7 +178,7 @@ def _band_gains(source: Source, band: str, raus: int, subcarriers: int) -> Reals
     if band == "guard" and subcarriers > 1:
         edge = source.integer(1, max(1, subcarriers // 4))
         gains[:, :edge] = gains[:, max(edge + 1, subcarriers - edge) :] = 0
-    elif band == "fades":
+    elif band == "fades" and subcarriers > 1:  # a fade is relative to the rest of the band
         shared, depth = source.pick((False, True)), source.pick((1e-2, 1e-4, 1e-8))
         for faded in [gains] if shared else gains:
             first = source.integer(0, subcarriers - 1)

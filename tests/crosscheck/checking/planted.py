@@ -9,7 +9,8 @@ import numpy as np
 import scipy.linalg
 
 from dasmodel import Problem, Status, metrics
-from fastsolvers import solve
+from dasmodel.solution import Selection
+from fastsolvers import select, solve
 
 
 def _covariance(solution):
@@ -100,6 +101,76 @@ def lying_gap(problem):
     solution = solve(problem)
     weak = solution.precoder * 0.98
     return replace(solution, precoder=weak, gap=0.0, **metrics.performance(problem, weak)._asdict())
+
+
+def _each_subcarrier_alone(problem, limits):
+    K = problem.subcarriers
+    shared = {name: getattr(problem, name) / K for name in ("rf_chain_power", "static_power")}
+    shared |= {"power_limits": limits, "noise_power": problem.noise_power / K}
+    flat = (replace(problem, channels=[b[k] for b in problem.channels], **shared) for k in range(K))
+    return np.stack([correct(one) for one in flat])
+
+
+def equal_power_on_each_subcarrier(problem):
+    Q = correct(problem)
+    sent = np.add.reduceat(np.einsum("kii->ki", Q).real, problem.offsets[:-1], axis=1)
+    scales = np.divide(sent.mean(axis=0), sent, out=np.zeros_like(sent), where=sent > 0)
+    roots = np.repeat(np.sqrt(scales), problem.antennas, axis=1)
+    return roots[:, :, None] * Q * roots[:, None, :]
+
+
+def full_limit_on_each_subcarrier(problem):
+    return _each_subcarrier_alone(problem, problem.power_limits)
+
+
+def undivided_noise(problem):
+    return correct(replace(problem, noise_power=problem.noise_power * problem.subcarriers))
+
+
+def ignored_total_limit(problem):
+    return correct(replace(problem, total_power_limit=None))
+
+
+def ignored_amplifier_loss(problem):
+    return correct(replace(problem, amplifier_efficiency=1.0))
+
+
+def precoder(problem):
+    return _altered(problem, lambda _: solve(problem).precoder)
+
+
+def half_precoder(problem):
+    return _altered(problem, lambda _: solve(problem).precoder / 2)
+
+
+def three_faults(problem):
+    if not problem.H.any(axis=0).all():
+        raise ZeroDivisionError("an antenna has no channel")
+    if np.linalg.matrix_rank(problem.H) >= 3:
+        raise IndexError("a third stream")
+    return _altered(problem, lambda Q: 1.5 * Q if problem.raus > 2 else Q)
+
+
+def best_set(problem):
+    solution = select(problem)
+    return _covariance(solution), {"active": solution.active, "iterations": 7}
+
+
+def best_set_unnamed(problem):
+    return best_set(problem)[0]
+
+
+def all_on(problem):
+    return correct(problem), {"active": range(problem.raus)}
+
+
+def all_on_claimed_best(problem):
+    return replace(solve(problem), selection=Selection("mine", True, math.inf, 1))
+
+
+def weak_on_the_best_set(problem):
+    Q, info = best_set(problem)
+    return Q / 4, info
 
 
 def _with_no_floor(problem, fault):

@@ -1,6 +1,7 @@
 """The built-in solvers' cross-check, and the gate on top of it."""
 
 import json
+import sys
 from dataclasses import replace
 from pathlib import Path
 from random import Random
@@ -11,9 +12,11 @@ from hypothesis import find
 
 import fastsolvers
 from crosscheck import solvers
-from crosscheck.checking import session
+from crosscheck.checking import reference_sets
 from crosscheck.checking.campaign import Campaign
+from crosscheck.checking.conduct import conduct
 from crosscheck.entrants.roster import BUILT_IN
+from crosscheck.instances.domain import Domain
 from crosscheck.instances.families import FAMILIES
 from crosscheck.instances.seeded import Corpus
 from crosscheck.running import runner, store
@@ -28,8 +31,8 @@ GATED = "check --solver newton --solver subgradient --instances 22 --workers 1 -
 def test_every_solver_meets_every_regime(command):
     found = command("check --instances 11 --max-raus 2 --workers 1 --out rows")
     assert found.code == 0
-    assert "100%" in found.err
     assert all(name in found.out for name in BUILT_IN)
+    assert max(map(len, found.out.splitlines())) <= 80
     assert set(store.load(Path("rows")).rows["regime"]) == {"P1", "P2", "P3", "infeasible"}
 
 
@@ -58,7 +61,59 @@ def test_a_false_proof_of_the_best_set_fails_the_check(command, monkeypatch):
         fastsolvers, "select", lambda p, *_, **__: replace(honest(p, "all"), selection=proof)
     )
     found = command("check --solver select-exact --instances 6 --workers 1")
-    assert (found.code, "another set has" in found.out) == (1, True)
+    assert (found.code, "(not-best-set)" in found.out) == (1, True)
+    drop = Corpus(0, ("paper",), domain=Domain.of(raus=2, antennas=1))[0].problem
+    assert "another set has" in reference_sets.judge(drop, fastsolvers.select(drop), "exact")[1]
+
+
+@pytest.mark.parametrize("solver", ["clarabel", "select-exact"])
+def test_a_backend_that_cannot_be_imported_fails_the_check(command, monkeypatch, solver):
+    monkeypatch.setitem(sys.modules, "reference", None)
+    monkeypatch.setattr(solvers, "require_our_reference", lambda: None)
+    reference_sets.reference_optimum.cache_clear()
+    [report] = command("check --json --instances 1 --solver", solver).objects
+    assert (report["ok"], report["solvers"][0]["failed"]) == (False, 1)
+
+
+def test_a_built_in_solver_that_gives_up_fails_the_check(command, monkeypatch):
+    honest = paper.solve
+    monkeypatch.setattr(paper, "solve", lambda *a: replace(honest(*a), status="failed"))
+    found = command("check --solver subgradient --instances 1")
+    assert (found.code, "1 failed (gave up)" in found.out) == (1, True)
+
+
+def test_an_honest_status_does_not_excuse_a_false_figure(command, monkeypatch):
+    honest = paper.solve
+    monkeypatch.setattr(paper, "solve", lambda *a: replace(honest(*a), status="inaccurate", rate=1))
+    assert "1 wrong (misreported)" in command("check --solver subgradient --instances 1").out
+
+
+def test_judging_nothing_is_no_pass(command):
+    words = "check --solver select-exhaustive --raus 40 --antennas 1 --instances 1 --junit j.xml"
+    found = command(words, "--baseline", "base.json", "--update-baseline")
+    assert (found.code, "nothing was judged" in found.out) == (1, True)
+    assert ElementTree.parse("j.xml").find("testsuite").get("failures") == "1"
+    assert not Path("base.json").exists()
+
+
+def test_a_check_that_stops_early_leaves_no_older_pass(command):
+    assert command("check --solver newton --instances 1 --junit j.xml").code == 0
+    assert command("check --solver absent.py:solve --junit j.xml").code == 2
+    assert [case[0].tag for case in ElementTree.parse("j.xml").iter("testcase")] == ["error"]
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("--max-raus 5000", "max_raus is 5000: give at most 1,024"),
+        ("--raus 2 --max-raus 3", "--raus and --max-raus are both given: give one"),
+        ("--objective rate --floor slack", "give the floor 'none', or drop it"),
+        ("--all-sets --objective rate", "drop the objective"),
+        ("--form matrix", "choose one of covariance, precoder"),
+    ],
+)
+def test_options_that_make_no_sense_are_refused(command, words, message):
+    assert command(f"check {words}").error.endswith(message)
 
 
 def test_a_share_of_optimal_answers_can_be_required(command):
@@ -81,7 +136,7 @@ class TestGate:
     def test_rounding_noise_passes(self, jitter):
         campaign = Campaign(("newton", "subgradient"), Corpus(), 22, jitter=jitter)
         placement = runner.Placement(workers=1)
-        outcome = session.conduct(campaign, placement, Path("failures"), Path("base.json"), False)
+        outcome = conduct(campaign, placement, Path("failures"), Path("base.json"), False)
         assert outcome.ok, outcome.regressions
 
     def test_one_more_iteration_everywhere_trips_it(self, command, monkeypatch):
@@ -149,7 +204,9 @@ class TestGate:
         before = Path("base.json").read_text()
         assert "its seed is 0, not 5" in command(GATED, "--seed", 5).error
         assert "no record of 'scs'" in command(GATED, "--solver", "scs").error
+        assert "its floor is unset, not ['none']" in command(GATED, "--floor", "none").error
         assert Path("base.json").read_text() == before
+        assert json.loads(before)["version"] == 1
 
     def test_an_update_keeps_other_solvers_records(self, command):
         command(GATED.replace("--solver subgradient", ""), "--update-baseline")

@@ -1,0 +1,68 @@
+"""A user's own instances: one saved problem, or a folder of them."""
+
+import hashlib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dasmodel
+from crosscheck.instances.domain import Domain
+from crosscheck.instances.seeded import Instance
+from dasmodel import InputError, Problem, validation
+from dasmodel.files import contents, records
+from dasmodel.problem import OBJECTIVES, require_solvable
+
+
+@dataclass(frozen=True)
+class Saved:
+    """Stands in for a `Corpus`. It holds the problems, so a worker needs none of the files."""
+
+    instances: tuple[Instance, ...]
+    objective: str
+    domain: Domain
+
+    @classmethod
+    def read(cls, path: Path, objective: str, domain: Domain) -> "Saved":
+        validation.choice("objective", objective, OBJECTIVES)
+        files = files_in(path, records.SUFFIXES) if path.is_dir() else [path]
+        if not files:
+            kinds = ", ".join(records.SUFFIXES)
+            raise InputError(f"{path} holds no problem ({kinds}): write some with dasmodel.save")
+        return cls(tuple(_instance(file, objective, domain) for file in files), objective, domain)
+
+    def settings(self) -> dict[str, Any]:
+        """What a baseline or a folder of rows records."""
+        listed = ascii([(case.name, digest(case.problem)) for case in self.instances])
+        problems = hashlib.sha256(listed.encode()).hexdigest()[:16]
+        return {"problems": problems, "objective": self.objective}
+
+    def __getitem__(self, index: int) -> Instance:
+        return self.instances[index]
+
+
+def files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
+    """Without hidden files, such as those that macOS leaves beside each copy."""
+    with contents.reading(folder):
+        paths = sorted(folder.iterdir(), key=lambda path: path.name)
+    return [path for path in paths if path.suffix.lower() in suffixes and path.name[0] != "."]
+
+
+def _instance(file: Path, objective: str, domain: Domain) -> Instance:
+    if not isinstance(problem := dasmodel.load(file), Problem):
+        raise InputError(f"{file} holds a solution: give problems alone")
+    with contents.reading(file):
+        require_solvable(problem, objective)
+    if name := domain.breach(problem):
+        raise InputError(
+            f"{file} is outside the {name} that you gave: move it, or widen the domain"
+        )
+    return Instance(file.name, "file", objective, problem)
+
+
+def digest(problem: Problem) -> str:
+    """Of all that defines it, for good: baselines record this."""
+    numbers = [problem.H.shape, problem.antennas, problem.min_rate, problem.total_power_limit]
+    numbers += [problem.bandwidth, problem.noise_power, problem.amplifier_efficiency]
+    vectors = (problem.power_limits, problem.rf_chain_power, problem.static_power)
+    numbers += [None if each is None else each.tolist() for each in (*vectors, problem.distances)]
+    return hashlib.sha256(problem.H.tobytes() + repr(numbers).encode()).hexdigest()[:10]

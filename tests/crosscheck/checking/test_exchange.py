@@ -1,0 +1,118 @@
+"""Exported instances, answered by another program and judged in one go."""
+
+import json
+import shutil
+import subprocess
+from pathlib import Path
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+import scipy.io
+
+import crosscheck
+import dasmodel
+import fastsolvers
+from crosscheck.running import store
+from tests.crosscheck.checking import planted
+from tests.crosscheck.entrants.test_octave import needs_octave
+
+JUDGE = "check --answers cases --instances 5"
+FIRST = "0-rayleigh-efficiency-none"
+
+
+@pytest.fixture
+def answers(command):
+    """Right answers, as MATLAB would save them."""
+    [listed] = command("check --json --export cases --instances 5").objects
+    (folder := Path("cases/answers")).mkdir()
+    for file in map(Path, listed["files"]):
+        Q = planted.correct(dasmodel.load(file))
+        scipy.io.savemat(folder / file.name, {"Q": [] if Q is None else Q, "seconds": 0.25})
+    return folder
+
+
+def test_answers_get_the_table_junit_a_baseline_and_rows(command, answers):
+    assert command(JUDGE, "--baseline", "base.json", "--update-baseline").code == 0
+    found = command(f"{JUDGE} --baseline base.json --junit j.xml --out rows")
+    assert (found.code, found.out.splitlines()[-1][:10]) == (0, "ok: 0 of 5")
+    assert ElementTree.parse("j.xml").find("testsuite").get("tests") == "5"
+    assert set(store.load(Path("rows")).rows["seconds"]) == {0.25}
+    crosscheck.assert_solver(answers=answers, instances=5)
+
+    scipy.io.savemat(answers / f"{FIRST}.mat", {"Q": []})
+    assert "other settings" in command(JUDGE, "--out", "rows").error
+    assert command(JUDGE, "--baseline", "base.json").code == 1
+    with pytest.raises(AssertionError, match=f"{FIRST}: it says infeasible"):
+        crosscheck.assert_solver(answers=answers, instances=5)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "symptom"),
+    [
+        (Path.unlink, "missing answer"),
+        (lambda file: file.write_bytes(file.read_bytes()[:150]), "unreadable answer"),
+        (lambda file: shutil.copy(Path("cases", file.name), file), "unreadable answer"),
+        (lambda file: scipy.io.savemat(file, {"seconds": 1.0}), "unreadable answer"),
+        (lambda file: scipy.io.savemat(file, {"Q": np.eye(99)}), "wrong-shape"),
+        (lambda file: scipy.io.savemat(file, {"error": "index 12 is bad"}), "index N is bad"),
+    ],
+)
+def test_a_bad_answer_is_a_failed_row(command, answers, spoil, symptom):
+    spoil(answers / f"{FIRST}.mat")
+    [report] = command(JUDGE, "--json").objects
+    found = [(row["instance"], row["outcome"], row["symptom"]) for row in report["faults"]]
+    assert (report["ok"], found) == (False, [(FIRST, "failed", symptom)])
+
+
+def test_an_answer_may_have_any_format_but_only_one(command, answers):
+    solution = fastsolvers.solve(dasmodel.load(f"cases/{FIRST}.mat"))
+    dasmodel.save(solution, answers / f"{FIRST}.json")
+    assert "keep one" in command(JUDGE).error
+    (answers / f"{FIRST}.mat").unlink()
+    assert command(JUDGE).code == 0
+    (answers / f"{FIRST}.json").unlink()
+    np.save(answers / f"{FIRST}.npy", solution.covariance)
+    assert command(JUDGE).code == 0
+    assert command("check --answers cases/answers --problem cases").code == 0
+
+
+@pytest.mark.parametrize("other", ["--instances 4", "--objective rate", "--seed 1"])
+def test_other_options_than_the_exports_are_refused(command, answers, other):
+    assert "the options that you gave --export" in command(f"{JUDGE} {other}").error
+
+
+def test_an_adapted_loop_is_kept(command, answers):
+    Path("cases/solve_all.m").write_text("% mine")
+    assert command("check --export cases --instances 5").code == 0
+    assert Path("cases/solve_all.m").read_text() == "% mine"
+
+
+MINE = """function [F, info] = mine(problem)
+  if numel(problem.antennas) == 3
+    error('three RAUs');
+  end
+  F = (sqrt(problem.power_limits) .* exp(-1i * angle(problem.H))).';
+  if numel(F) == 1
+    return
+  end
+  info = struct('iterations', 3, 'active', true(size(F)));
+end
+"""
+
+
+@needs_octave
+def test_the_loop_runs_in_octave_and_agrees_with_calling_the_solver(command):
+    options = "--objective rate --antennas 1 --receive-antennas 1 --instances 12 --form precoder"
+    assert command(f"check {options} --export", "it's here").code == 0
+    Path("mine.m").write_text(MINE)
+    loop = "addpath('it''s here'); solve_all(@mine)"
+    subprocess.run(["octave-cli", "--no-init-file", "--eval", loop], check=True, timeout=120)
+    words = f"check {options} --json --workers 1 --solver mine.m --answers"
+    [report] = command(words, "it's here").objects
+    called, stored = report["solvers"]
+    assert 0 < stored["failed"] == called["failed"] == 12 - stored["optimal"] < 12
+    assert (stored["median_iterations"], stored["median_seconds"] > 0) == (3, True)
+    assert all("three RAUs" in fault["reason"] for fault in report["faults"])
+    [failure] = report["failures"]
+    assert json.loads(Path(failure["file"]).read_text())["antennas"] == [1, 1, 1]
