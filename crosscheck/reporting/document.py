@@ -150,9 +150,3 @@ class Section:
     #: What the top of the report says of this section, in a sentence or two each.
     findings: list[str] = field(default_factory=list)
     blocks: list[str | Table | Figure] = field(default_factory=list)
-
-
-def with_interval(estimate: Estimate | None) -> str:
-    if estimate is None:
-        return "–"
-    return f"{show(estimate.value)} ({show(estimate.low)} to {show(estimate.high)})"

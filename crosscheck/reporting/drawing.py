@@ -4,17 +4,17 @@ import io
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
 
-from crosscheck.reporting.document import Axis, Curve, Figure, Panel
+from crosscheck.reporting.document import Axis, Curve, Panel
 from crosscheck.text import printable
 
 COLUMN_INCHES = 3.5
@@ -40,10 +40,10 @@ _LOOKS = (
     _Look("#0072B2", (), "o", 7),
     _Look("#D55E00", (5, 2), "s", 3.6),
     _Look("#000000", (1, 1.6), "x", 4.2),
-    _Look("#009E73", (6, 1.6, 1, 1.6), "^", 5.5),
-    _Look("#CC79A7", (2.6, 1.6), "D", 4.4),
+    _Look("#009E73", (6, 1.6, 1, 1.6), "^", 7.5),
+    _Look("#CC79A7", (2.6, 1.6), "D", 3.2),
     _Look("#555555", (9, 2), "+", 7),
-    _Look("#E69F00", (4, 1.4, 1, 1.4, 1, 1.4), "v", 5.5),
+    _Look("#E69F00", (4, 1.4, 1, 1.4, 1, 1.4), "v", 7),
 )
 _STYLE: dict[str, Any] = {
     # Both fonts come with Matplotlib. STIX matches the Times of IEEE's templates.
@@ -80,7 +80,7 @@ _MOST_MARKERS, _FEW_MARKERS = 16, 6
 
 
 @contextmanager
-def styled() -> Iterator[None]:
+def _styled() -> Iterator[None]:
     """Our style over Matplotlib's defaults, whatever the user's matplotlibrc says."""
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
@@ -89,21 +89,18 @@ def styled() -> Iterator[None]:
 
 def pictures(panel: Panel, kinds: Sequence[str] = ("svg", "pdf")) -> dict[str, bytes]:
     """The panel in each of these kinds of file."""
-    if isinstance(panel, Drawn):
-        return {"svg": panel.svg, "pdf": panel.pdf}
     files = {}
-    with styled():
+    with _styled():
         canvas = _draw(panel)
         for kind in kinds:
             canvas.savefig(file := io.BytesIO(), format=kind, metadata=_METADATA[kind])
             files[kind] = file.getvalue()
-            canvas.set_layout_engine(None)  # laying it out once is enough
     return files
 
 
 def _draw(panel: Panel) -> Canvas:
     height = COLUMN_INCHES - 0.2 if panel.to_scale else _PLOT_INCHES
-    canvas = Canvas(figsize=(COLUMN_INCHES, height), layout="constrained")
+    canvas = Canvas(figsize=(COLUMN_INCHES, height))
     axes = canvas.subplots()
     lines = [_plot(axes, curve, k, len(panel.curves)) for k, curve in enumerate(panel.curves)]
     _set_axis(axes, "x", panel.x, [curve.x for curve in panel.curves])
@@ -123,6 +120,7 @@ def _draw(panel: Panel) -> Canvas:
         legend = canvas.legend(named.values(), labels, loc="outside lower center", ncols=columns)
         for text in legend.get_texts():
             text.set_parse_math(False)
+    ConstrainedLayoutEngine().execute(canvas)  # once, and not again for each kind of file
     return canvas
 
 
@@ -145,7 +143,7 @@ def _plot(axes: Axes, curve: Curve, place: int, curves: int) -> Line2D:
     every = len(x) // _FEW_MARKERS if joined and len(x) > _MOST_MARKERS else 1
     if curve.low is not None:
         low, high = np.asarray(curve.low, float), np.asarray(curve.high, float)
-        axes.fill_between(x, low, high, color=look.colour, alpha=0.12, linewidth=0)
+        axes.fill_between(x, low, high, color=look.colour, alpha=0.09, linewidth=0)
     return axes.plot(
         x,
         y,
@@ -172,40 +170,3 @@ def _set_axis(axes: Axes, which: str, axis: Axis, data: list[Any]) -> None:
         ruler.set_ticks(axis.ticks, [f"{tick:g}" for tick in axis.ticks])
         ruler.set_minor_locator(NullLocator())
     axes.set(**{f"{which}lim": axis.limits})
-
-
-@dataclass(frozen=True)
-class Drawn(Panel):
-    svg: bytes = b""
-    pdf: bytes = b""
-
-
-def panels(columns: int, rows: int = 1, **options: Any) -> tuple[Canvas, Any]:
-    """A canvas, and its axes as a flat list."""
-    size = (max(2, columns) * 2.9, rows * 0.85 * 2.9 + 0.55)
-    canvas = Canvas(figsize=size, layout="constrained")
-    return canvas, list(canvas.subplots(rows, columns, squeeze=False, **options).flat)
-
-
-def series(index: int, name: str, marked: bool = True) -> dict[str, Any]:
-    """The look of one curve. Matplotlib would read $ as mathematics, and hide a leading _."""
-    label = printable(name)[-_LONGEST_LABEL:].replace("$", r"\$")
-    look = {"color": _LOOKS[index % len(_LOOKS)].colour, "label": f" {label}"}
-    return look | {"marker": _LOOKS[index % len(_LOOKS)].marker} if marked else look
-
-
-def finish(canvas: Canvas, name: str, caption: str) -> Figure:
-    """Add one legend for all panels. No date is written, so equal rows give equal files."""
-    entries: dict[str, Any] = {}
-    for axes in canvas.axes:
-        handles, labels = axes.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
-    if entries:
-        characters = len("".join(entries)) + 8 * len(entries)
-        columns = len(entries) if characters < 14 * canvas.get_figwidth() else 3
-        canvas.legend(entries.values(), list(entries), loc="outside lower center", ncols=columns)
-    svg, pdf = io.BytesIO(), io.BytesIO()
-    canvas.savefig(svg, format="svg", metadata={"Date": None, "Creator": None})
-    canvas.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    panel = Drawn(name, Axis(""), Axis(""), (), svg=svg.getvalue(), pdf=pdf.getvalue())
-    return Figure(caption, [panel])

@@ -40,13 +40,12 @@ def compose(runs: Sequence[Run]) -> list[Section]:
     for run in sorted(runs, key=lambda run: ("check", "bench", "study").index(run.kind)):
         slug = re.sub(r"[^a-z0-9]+", "-", run.name.lower()).strip("-") or run.kind
         slugs.append(slug := slug if slug not in slugs else f"{slug}-{len(slugs)}")
-        with drawing.styled():
-            if run.kind == "check":
-                own = [correctness.section(run, slug)]
-            elif run.kind == "bench":
-                own = list(complexity.sections(run, slug))
-            else:
-                own = list(reproduction.sections(run, bench, slug))
+        if run.kind == "check":
+            own = [correctness.section(run, slug)]
+        elif run.kind == "bench":
+            own = list(complexity.sections(run, slug))
+        else:
+            own = list(reproduction.sections(run, bench, slug))
         if run.missing_shards and own:
             own[0].findings.insert(
                 0, f"The run {run.name} is unfinished: {run.missing_shards} shard(s) are missing."

@@ -235,13 +235,25 @@ def _at_the_high_floor(schemes: Schemes, counts: list[int]) -> Iterator[Claim]:
 
 
 def _complexity(bench: Run | None) -> Claim:
-    ratio = None
-    if bench is not None and not (sweep := bench.table("sweep")).empty:
-        reached = sweep[(sweep["outcome"] == "reached") & (sweep["accuracy"] == 1e-6)]
-        keys = ["raus", "antennas", "receive_antennas", "regime", "instance"]
-        if {"clarabel", "subgradient"} <= set(reached["solver"]):
-            flops = reached.pivot_table("flops", keys, "solver")
-            ratio = intervals.geometric_mean((flops["clarabel"] / flops["subgradient"]).dropna())
-    measure = "Clarabel's flops over the subgradient's at $1e-6$, geometric mean over the benchmark"
-    text = "The dual algorithms cost far less than an interior-point method"
-    return Claim(text, [Reading(Maths(measure), ratio, least=10)])
+    """Against each form of the conic program. An older benchmark has the paper's form alone."""
+    forms = {"one-cone": "the paper's one cone", "small-cones": "a small cone for each RAU"}
+    keys = ["raus", "antennas", "receive_antennas", "regime", "instance"]
+
+    def flops(table: str, solver: str, form: str | None = None) -> pd.Series:
+        if bench is None or (rows := bench.table(table)).empty:
+            return pd.Series(dtype=float)
+        rows = rows[rows["form"] == form] if form else rows
+        chosen = (rows["outcome"] == "reached") & (rows["accuracy"] == 1e-6)
+        return rows[chosen & (rows["solver"] == solver)].groupby(keys)["flops"].mean()
+
+    conic = {words: flops("forms", "clarabel", form) for form, words in forms.items()}
+    if all(cost.empty for cost in conic.values()):
+        conic = {forms["one-cone"]: flops("sweep", "clarabel")}
+    dual, readings = flops("sweep", "subgradient"), []
+    for words, cost in conic.items():
+        shared = cost.index.intersection(dual.index)
+        ratios = (cost.loc[shared] / dual.loc[shared]).dropna()
+        measure = f"Clarabel's flops with {words} over the subgradient's at $1e-6$, geometric mean"
+        ratio = intervals.geometric_mean(ratios) if len(ratios) else None
+        readings.append(Reading(Maths(measure), ratio, least=10))
+    return Claim("The dual algorithms cost far less than an interior-point method", readings)

@@ -167,3 +167,21 @@ def test_on_another_cell_the_papers_numbers_are_no_claim(command):
     assert "504 Mbit/s: NO CLAIM" in printed
     assert max(map(len, printed.splitlines())) <= 80
     assert "on a cell with radius 500 m:" in " ".join(printed.split())
+
+
+@pytest.mark.parametrize(
+    ("forms", "ratios"), [({}, [50]), ({"one-cone": 900, "small-cones": 4}, [900, 4])]
+)
+def test_the_complexity_claim_is_read_against_each_conic_form(small, forms, ratios):
+    costs = [("sweep", "subgradient", "", 1), ("sweep", "clarabel", "", 50)]
+    costs += [("forms", "clarabel", form, flops) for form, flops in forms.items()]
+    same = {"antennas": 4, "receive_antennas": 4, "regime": "P2", "instance": 0, "accuracy": 1e-6}
+    rows = [
+        {"table": table, "solver": solver, "form": form, "flops": flops * raus, "raus": raus}
+        | {"outcome": "reached", **same}
+        for table, solver, form, flops in costs
+        for raus in (2, 4)
+    ]
+    claim = audit.audit(small, Run("", "bench", {}, {}, pd.DataFrame(rows)))[-1]
+    assert [reading.estimate.value for reading in claim.readings] == pytest.approx(ratios)
+    assert claim.verdict == (claims.DEPENDS if forms else claims.HOLDS)
