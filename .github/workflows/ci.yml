@@ -11,7 +11,7 @@ permissions:
 jobs:
   ci:
     runs-on: ubuntu-latest
-    timeout-minutes: 20
+    timeout-minutes: 30
     strategy:
       fail-fast: false
       matrix:
@@ -27,5 +27,23 @@ jobs:
         if: always()
         with:
           name: gate-${{ matrix.python }}
-          path: results/gate.xml
+          path: results/gate*.xml
           if-no-files-found: ignore
+
+  # Without make, as the README has it for these systems.
+  other-systems:
+    runs-on: ${{ matrix.system }}
+    timeout-minutes: 40
+    strategy:
+      fail-fast: false
+      matrix:
+        system: [windows-latest, macos-latest]
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.13"
+          cache: pip
+      - run: python -m pip install --editable ".[test]"
+      - run: mimo-das check
+      - run: python -m pytest --quiet --numprocesses auto --maxprocesses 4

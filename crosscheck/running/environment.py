@@ -7,7 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from crosscheck.entrants import sources
-from fastsolvers.newton import usable_cores
+from fastsolvers.threads import usable_cores
 
 _LIBRARIES = ("mimo-das", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
 

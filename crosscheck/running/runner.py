@@ -19,7 +19,7 @@ from crosscheck.running.store import Run
 from crosscheck.text import printable
 from dasmodel import InputError, validation
 from dasmodel.progress import Ticker
-from fastsolvers.newton import usable_cores
+from fastsolvers.threads import usable_cores
 
 
 @dataclass(frozen=True)

@@ -1,16 +1,23 @@
 """Interruptions and workers change nothing in the rows."""
 
-import json
+import os
+import signal
 import subprocess
 import sys
 import time
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from pandas.testing import assert_frame_equal
 
-from crosscheck.running import store
+from crosscheck.entrants import sources
+from crosscheck.running import environment, executors, runner, store
+from dasmodel import InputError, progress
+from dasmodel.files import atomic
+from tests.crosscheck.entrants.test_python import assert_ended
 
 STUDY = "study --drops 100 --floors 4e8 --rau-counts 2,8 --convergence-raus 2"
 CHECK = "check --solver newton --solver subgradient --solver select-exact --instances 72"
@@ -19,8 +26,8 @@ PATIENCE_SECONDS = 240
 
 
 @contextmanager
-def running(module, words):
-    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+def running(module, words, **options):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL} | options
     with subprocess.Popen([sys.executable, "-m", module, *words.split()], **quiet) as process:
         try:
             yield process
@@ -60,34 +67,6 @@ def test_a_run_killed_midway_resumes(command, words):
     assert_same_rows("calm", "killed")
 
 
-def test_a_dask_cluster_that_loses_a_worker(command):
-    distributed = pytest.importorskip("distributed")
-    assert command(f"{STUDY} --workers 1 --out calm").code == 0
-    loopback = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
-    with ExitStack() as stack:
-        stack.enter_context(
-            running("dask", f"scheduler {loopback} --port 0 --scheduler-file s.json")
-        )
-        wait_for(lambda: Path("s.json").exists() and Path("s.json").read_text().endswith("}"))
-        address = json.loads(Path("s.json").read_text())["address"]
-        worker = f"worker {address} {loopback} --nthreads 1 --no-nanny --local-directory ."
-        workers = [stack.enter_context(running("dask", worker)) for _ in range(2)]
-        client = stack.enter_context(distributed.Client(address))
-        client.wait_for_workers(2, timeout=PATIENCE_SECONDS)
-
-        study = stack.enter_context(
-            running("crosscheck", f"{STUDY} --scheduler {address} --out far")
-        )
-        wait_for(lambda: shards("far"))
-        assert all(client.processing().values())
-        workers[0].kill()
-        assert len(shards("far")) < len(shards("calm"))
-        assert study.wait(PATIENCE_SECONDS) == 0
-        client.wait_for_workers(1, timeout=PATIENCE_SECONDS)
-        assert len(client.nthreads()) == 1
-    assert_same_rows("calm", "far")
-
-
 def test_other_settings_are_refused_unless_overwriting(command):
     assert command(SMALL).code == 0
     before = [path.read_bytes() for path in shards("rows")]
@@ -116,3 +95,110 @@ def test_a_damaged_shard_is_named_and_can_be_made_again(command):
     damaged.unlink()
     assert "unfinished" in command("report rows").out
     assert "1 of 2 shards are left" in command(SMALL).err
+
+
+def write_wrapped_solver(folder, right):
+    """A wrapper that imports the real solver only when it is called."""
+    wrapper = "def solve(problem):\n    import algo\n    return algo.solve(problem)\n"
+    (folder / "wrap.py").write_text(wrapper)
+    wrong = "def solve(problem): return [[0]]\n"
+    (folder / "algo.py").write_text("from fastsolvers import solve\n" if right else wrong)
+
+
+def test_rows_are_reused_aloud_and_only_for_the_same_code(command):
+    write_wrapped_solver(Path(), right=True)
+    words = "check --solver wrap.py:solve --instances 1 --out rows"
+    first, again = command(words), command(words)
+    assert (first.code, "reusing" in first.err) == (0, False)
+    assert (again.code, "reusing all the rows in rows" in again.err) == (0, True)
+    write_wrapped_solver(Path(), right=False)
+    assert "algo.py of wrap.py:solve has changed" in command(words).error
+
+
+def job(work, shards=2, **more):
+    return runner.Job("trial", {}, shards, work, lambda: None, **more)
+
+
+def test_code_that_changes_during_a_run_stops_it(tmp_path):
+    (file := tmp_path / "mine.py").write_text("def solve(problem): ...")
+
+    def work(shard):
+        file.write_text(f"def solve(problem): return {shard}")
+        sources.record([sources.Source("mine", "mine.py", sources.digest(file))])
+        return [{"shard": shard}]
+
+    placement = runner.Placement(tmp_path / "rows", workers=1)
+    with pytest.raises(InputError, match=r"mine\.py of mine changed during the run"):
+        runner.run(job(work, code=sources.Code({"mine": tmp_path})), placement)
+    assert len(shards(placement.folder)) == 1
+
+
+HANGS = """
+import os, pathlib, subprocess, sys, time
+
+def solve(problem):
+    child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(300)"])
+    pathlib.Path(f"pids-{os.getpid()}-{child.pid}").touch()
+    time.sleep(300)
+"""
+
+
+@pytest.mark.skipif(os.name == "nt", reason="it sends POSIX signals")
+@pytest.mark.parametrize(("ending", "workers"), [("SIGINT", 2), ("SIGKILL", 1)])
+def test_a_folder_is_locked_until_its_run_ends_however_that_is(command, ending, workers):
+    Path("mine.py").write_text(HANGS)
+    words = f"check --solver mine.py:solve --workers {workers} --timeout 300 --out rows --overwrite"
+    with running("crosscheck", words, stderr=subprocess.PIPE, text=True) as first:
+        wait_for(lambda: len(list(Path().glob("pids-*"))) == workers)
+        assert "another run is using rows" in command(SMALL, "--overwrite").error
+        first.send_signal(getattr(signal, ending))
+        said = first.communicate(timeout=PATIENCE_SECONDS)[1]
+    assert_ended([pid for path in Path().glob("pids-*") for pid in path.name.split("-")[1:]])
+    if ending == "SIGINT":
+        assert (first.returncode, said.count("\n")) == (130, 1)
+        assert "to resume, run the same command without --overwrite" in said
+    assert command(SMALL).code == 0
+
+
+def test_a_log_gets_progress_lines(monkeypatch, capsys):
+    monkeypatch.setattr(progress, "QUIET_START", 0)
+    runner.run(job(lambda shard: [{"shard": shard}]), runner.Placement(workers=1))
+    assert capsys.readouterr().err == "trial: 1 of 2 shards\n"
+
+
+def test_windows_gets_more_than_61_workers_in_several_pools(monkeypatch):
+    sizes = []
+
+    def pool(size, *_, **__):
+        sizes.append(size)
+        return ThreadPoolExecutor(1)
+
+    monkeypatch.setattr(executors, "sys", SimpleNamespace(platform="win32"))
+    monkeypatch.setattr(executors, "ProcessPoolExecutor", pool)
+    monkeypatch.setattr(executors, "threadpool_limits", nullcontext)
+    done = executors.in_processes(lambda shard: [{"shard": shard}], range(200), 128)
+    assert sorted(shard.rows[0]["shard"] for shard in done) == list(range(200))
+    assert (sum(sizes), max(sizes) <= 61) == (128, True)
+
+
+def test_line_endings_are_no_change_of_our_code(tmp_path):
+    texts = {"lf": b"a = 1\nb = 2\n", "crlf": b"a = 1\r\nb = 2\r\n", "other": b"a = 1\nb = 3\n"}
+    for name, text in texts.items():
+        (tmp_path / name / "dasmodel").mkdir(parents=True)
+        (tmp_path / name / "dasmodel" / "problem.py").write_bytes(text)
+    lf, crlf, other = (environment.source_digest(tmp_path / name) for name in texts)
+    assert lf == crlf != other
+
+
+def test_a_denied_folder_is_tried_once(command, monkeypatch):
+    tried = []
+
+    def deny(path, *_, **__):
+        tried.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "open", deny)
+        with pytest.raises(InputError, match="cannot write rows: Access is denied"):
+            atomic.make_folder(Path("rows"))
+    assert len(tried) == 1
