@@ -53,7 +53,8 @@ class Function:
         shape = np.ravel(result["shape"]).astype(int)
         if result["kind"] != "numeric":
             raise SolverError(f"a {result['kind']} is no matrix: return Q, or [] for infeasible")
-        answer = np.reshape(result["entries"], shape, order="F") if shape.all() else None
+        # M x 0 is a precoder with no streams, not a claim that nothing is feasible.
+        answer = np.reshape(result["entries"], shape, order="F") if shape[0] else None
         # MATLAB drops a last axis of length 1: one antenna, or one stream, on each subcarrier.
         if answer is not None and problem.wideband and len(answer) == problem.subcarriers:
             answer = records.with_axes(answer, 3)

@@ -19,7 +19,8 @@ class SolverError(Exception):
     """
 
     def __init__(self, message: str, symptom: str = NO_ANSWER) -> None:
-        super().__init__(message)
+        # A file's name or a message in another code page may hold what UTF-8 cannot.
+        super().__init__(message.encode("utf-8", "backslashreplace").decode())
         self.symptom = symptom
 
 

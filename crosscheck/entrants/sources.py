@@ -50,7 +50,9 @@ def is_code(file: Path) -> bool:
 @cache
 def _libraries() -> tuple[tuple[str, ...], frozenset[Path]]:
     """The folders of Python and its packages, and the files there that the user installed."""
-    sites = [Path(name).resolve() for name in (*site.getsitepackages(), site.getusersitepackages())]
+    # Windows lists the environment's own folder too, which may be the user's project.
+    named = {*site.getsitepackages(), site.getusersitepackages()} - {sys.prefix}
+    sites = [Path(name).resolve() for name in named]
     ours = [OUR_ROOT / package for package in OUR_PACKAGES]
     python = [Path(sysconfig.get_path("stdlib")).resolve(), Path(sys.base_prefix, "DLLs")]
     # Installers mark what came from a folder, a file or a repository, and not from an index.
@@ -115,7 +117,8 @@ class Watch:
         for k, part in enumerate(map(os.fsdecode, parts)):
             for j, word in enumerate((part, *part.split())):
                 path = os.path.join(os.fsdecode(folder or ""), word.strip("'\""))
-                self.add(path, program=k == 0 and j < 2 and not os.path.isabs(path))
+                if path != sys.executable and os.path.dirname(path) not in os.get_exec_path():
+                    self.add(path, program=k == 0 and j < 2)
 
 
 def relative(file: str, folder: Path) -> str:

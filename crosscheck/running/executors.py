@@ -5,10 +5,10 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple
 
 import psutil
@@ -68,11 +68,14 @@ def in_processes(work: Work, shards: Sequence[int], workers: int) -> Finished:
             for size in sizes
         ]
         try:
-            futures = (
-                pools[k % count].submit(compute, work, shard, source_digest())
-                for k, shard in enumerate(shards)
-            )
-            for future in as_completed(futures):
+            with _deaf_children():
+                futures = as_completed(
+                    [
+                        pools[k % count].submit(compute, work, shard, source_digest())
+                        for k, shard in enumerate(shards)
+                    ]
+                )
+            for future in futures:
                 yield future.result()
         except BaseException as error:
             _stop(set(multiprocessing.active_children()) - others)
@@ -81,6 +84,19 @@ def in_processes(work: Work, shards: Sequence[int], workers: int) -> Finished:
                     "a worker process died, perhaps for want of memory: try fewer --workers"
                 ) from error
             raise
+
+
+@contextmanager
+def _deaf_children() -> Iterator[None]:
+    """Processes that start meanwhile do not hear Ctrl-C, even while they still import."""
+    if sys.platform == "win32":
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def _stop(workers: set[multiprocessing.process.BaseProcess]) -> None:

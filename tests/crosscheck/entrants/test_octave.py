@@ -69,6 +69,7 @@ def test_an_answer_comes_back_exactly_with_its_counts(run):
     assert run("Q = speye(3); info.active = [true false];").active == (0,)
     assert run("Q = eye(3); info = 5;")[2:] == (None, None, None)
     assert run("Q = [];").answer is None
+    assert run("Q = zeros(3, 0);").answer.shape == (3, 0)
 
 
 def test_one_octave_serves_every_call_and_its_time_is_left_out(run):
@@ -100,6 +101,7 @@ def test_an_error_names_the_users_file_and_line(run):
     assert error.symptom == "Octave:invalid-fun-call (helper.m:3)"
     assert "a cell is no matrix" in str(failure(run, "Q = {1};"))
     assert "from 1 to 2" in str(failure(run, "Q = 1; info.active = [0 1];"))
+    assert b"says: x" in str(failure(run, "error(['x' char([215 255])]);")).encode()
     assert "undefined" in str(failure(run, "info = 1;"))
 
 

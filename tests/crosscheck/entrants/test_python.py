@@ -141,6 +141,8 @@ def solve(problem):
     importlib.import_module("com" + "puted")
     exec(open("read.py").read())
     subprocess.run([sys.executable, "-S", "started.py"])
+    if os.name != "nt":
+        subprocess.run([os.path.abspath("program")])
     with open("generated.py", "w") as file:
         file.write("pass")
     runpy.run_path("generated.py")
@@ -152,6 +154,8 @@ def test_all_the_code_that_a_solver_runs_is_noted_even_if_it_crashes():
     Path("lib").mkdir()
     empty = dict.fromkeys(("eager", "lazy", "lib/computed", "read", "started", "unused"), "")
     write(mine=EVERY_WAY, fatal="import os; os._exit(1)", **empty)
+    Path("program").write_text("#!/bin/sh\n")
+    Path("program").chmod(0o755)
     code = roster.identify(["newton", "mine:solve"], 30)
     assert {source.file for source in code.loaded} == {"mine.py", "eager.py"}
     with (
@@ -161,7 +165,8 @@ def test_all_the_code_that_a_solver_runs_is_noted_even_if_it_crashes():
     ):
         entrant.call(PROBLEM, "rate")
     late = {source.file for source in used - code.loaded}
-    assert late == {"lazy.py", "lib/computed.py", "read.py", "started.py", "fatal.py"}
+    assert ("program" in late) == (os.name != "nt")
+    assert late - {"program"} == {"lazy.py", "lib/computed.py", "read.py", "started.py", "fatal.py"}
 
     write(unused="edited = True")
     assert not code.difference(used)

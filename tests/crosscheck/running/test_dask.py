@@ -24,7 +24,9 @@ LOOPBACK = "--host 127.0.0.1 --no-dashboard --dashboard-address 127.0.0.1:0"
 class Cluster:
     def __init__(self, stack):
         self.stack, file = stack, Path("scheduler.json")
-        self.scheduler = self.start("dask", f"scheduler {LOOPBACK} --port 0 --scheduler-file {file}")
+        self.scheduler = self.start(
+            "dask", f"scheduler {LOOPBACK} --port 0 --scheduler-file {file}"
+        )
         wait_for(lambda: file.exists() and file.read_text().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
 
