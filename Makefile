@@ -3,6 +3,12 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
 LONG_PROFILE := --solver newton --instances 100000 --max-raus 8 --max-receive-antennas 8 \
 	--min-optimal 0.999
+# Subcarriers, a total limit and lossy amplifiers, which the default instances never have.
+WIDER_MODEL := --total-limit all --amplifier-efficiency 0.1:1
+WIDEBAND := $(WIDER_MODEL) --subcarriers 1:4 --instances 12 --max-raus 3 --antennas 1:2 \
+	--max-receive-antennas 2
+LONG_WIDEBAND := $(WIDER_MODEL) --subcarriers 1:32 --solver newton --instances 20000 \
+	--max-raus 8 --max-receive-antennas 8 --min-optimal 0.999
 
 .PHONY: check test lint gate baseline long reports
 # A benchmark needs the machine to itself.
@@ -11,6 +17,7 @@ LONG_PROFILE := --solver newton --instances 100000 --max-raus 8 --max-receive-an
 # Judge every solver on seeded instances.
 check: .venv/installed
 	$(BIN)/mimo-das check
+	$(BIN)/mimo-das check $(WIDEBAND)
 
 test: .venv/installed-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
@@ -21,17 +28,21 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Fail on anything worse than the committed baseline, or write that anew.
+# Fail on anything worse than the committed baselines, or write those anew.
 gate: .venv/installed
 	mkdir -p results
 	$(BIN)/mimo-das check --baseline reports/baseline.json --junit results/gate.xml
+	$(BIN)/mimo-das check $(WIDEBAND) --baseline reports/baseline-wideband.json \
+		--junit results/gate-wideband.xml
 
 baseline: .venv/installed
 	$(BIN)/mimo-das check --baseline reports/baseline.json --update-baseline
+	$(BIN)/mimo-das check $(WIDEBAND) --baseline reports/baseline-wideband.json --update-baseline
 
-# Take newton through 100,000 instances.
+# Take newton through 100,000 flat instances and 20,000 wideband ones.
 long: .venv/installed
 	$(BIN)/mimo-das check $(LONG_PROFILE)
+	$(BIN)/mimo-das check $(LONG_WIDEBAND)
 
 # Measure everything and rebuild reports/, in 20 to 40 minutes. An interrupted run resumes.
 # After a change to the code, FRESH=1 replaces the rows in results/.
@@ -39,9 +50,12 @@ STORE = $(if $(FRESH),--overwrite) --out
 reports: .venv/installed
 	$(BIN)/mimo-das check $(STORE) results/check
 	$(BIN)/mimo-das check $(LONG_PROFILE) $(STORE) results/long
+	$(BIN)/mimo-das check $(WIDEBAND) $(STORE) results/check-wideband
+	$(BIN)/mimo-das check $(LONG_WIDEBAND) $(STORE) results/wideband
 	$(BIN)/mimo-das study $(STORE) results/study
 	$(BIN)/mimo-das bench $(STORE) results/bench
-	$(BIN)/mimo-das report results/check results/long results/bench results/study --out reports
+	$(BIN)/mimo-das report results/check results/check-wideband results/long results/wideband \
+		results/bench results/study --out reports
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -42,13 +42,12 @@ class Isolated:
         named = ((sources.relative(file, self.folder), digest) for file, digest in self._files)
         return frozenset(sources.Source(self.spec, *pair) for pair in named)
 
-    def start(self) -> str:
-        """Load the solver, unless it is running. Returns a digest of its code."""
+    def start(self) -> None:
+        """Load the solver, unless it is running."""
         try:
             self._start()
         except SolverError as error:
             raise InputError(f"--solver {self.spec!r} does not load: {error}") from error
-        return sources.Code({self.spec: self.folder}, self.sources).digests[self.spec]
 
     def _start(self) -> subprocess.Popen[bytes]:
         if self._process:

@@ -39,7 +39,7 @@ class Reply(NamedTuple):
 def read(value: Any, seconds: float, raus: int, first_rau: int = 0) -> Reply:
     """From what a user's solver returned: `answer` or `(answer, info)`."""
     paired = isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], Mapping)
-    answer, info = value if paired else (value, {})
+    answer, info = value if paired else (value, dict[str, Any]())
     iterations, flops = (_count(name, info.get(name)) for name in ("iterations", "flops"))
     active = None if answer is None else _active(info.get("active"), raus, first_rau)
     return Reply(_answer(answer), seconds, iterations, flops, active)
@@ -77,7 +77,7 @@ def _active(value: Any, raus: int, first: int) -> tuple[int, ...] | None:
     array = _array(list(value) if isinstance(value, set | frozenset) else value).ravel()
     if array.dtype.kind == "b" and array.size == raus:
         return tuple(np.flatnonzero(array).tolist())
-    named = array.tolist() if array.dtype.kind in "iuf" else [None]
+    named: list[Any] = array.tolist() if array.dtype.kind in "iuf" else [None]
     if len(set(named) & set(range(first, first + raus))) < len(named):
         raise SolverError(
             f"it reports active {_brief(value)}: give distinct RAUs from {first} to "

@@ -60,6 +60,9 @@ _kept: ContextVar[dict[tuple[str, float], isolation.Isolated] | None] = ContextV
 @contextmanager
 def keeping_octave() -> Iterator[None]:
     """Let one Octave serve each entry of a solver meanwhile, as it takes seconds to start."""
+    if _kept.get() is not None:
+        yield
+        return
     kept: dict[tuple[str, float], isolation.Isolated] = {}
     token = _kept.set(kept)
     try:

@@ -118,7 +118,7 @@ def _difference(stored: dict[str, Any], asked: dict[str, Any]) -> str:
                 return "the code of mimo-das has changed"
             if name == "solver_files" and isinstance(before, dict):
                 changed = (solver for solver in value if before.get(solver) != value[solver])
-                return f"the code of {', '.join(changed)} has changed"
+                return f"the files of {', '.join(changed)} have changed"
             if isinstance(value, dict) and isinstance(before, dict):
                 return _difference(before, dict.fromkeys(before) | value)
             return f"{name} was {before!r} and is now {value!r}"

@@ -73,7 +73,9 @@ def test_an_answer_comes_back_exactly_with_its_counts(run):
 
 
 def test_one_octave_serves_every_call_and_its_time_is_left_out(run):
-    replies = [run("Q = getpid(); pause(0.2);") for _ in range(2)]
+    replies = [run("Q = getpid(); pause(0.2);")]
+    with roster.keeping_octave():
+        replies.append(run("Q = getpid(); pause(0.2);"))
     assert replies[0].answer.tolist() == replies[1].answer.tolist()
     assert all(reply.seconds >= 0.19 for reply in replies)
     own = run("t = tic(); pause(0.1); Q = toc(t);")

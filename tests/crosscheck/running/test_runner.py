@@ -85,7 +85,7 @@ def test_an_edited_solver_does_not_resume_its_old_rows(command):
     words = "check --solver mine.py:solve --instances 2 --workers 1 --out rows"
     assert command(words).code == 0
     Path("mine.py").write_text("def solve(problem): ...\n")
-    assert "the code of mine.py:solve has changed" in command(words).error
+    assert "the files of mine.py:solve have changed" in command(words).error
 
 
 def test_a_damaged_shard_is_named_and_can_be_made_again(command):
