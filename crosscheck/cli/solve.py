@@ -101,11 +101,12 @@ def _columns(rows: list[dict[str, Any]]) -> tuple[dict[str, list[Any]], bool]:
         columns["proven"] = ["yes" if proven else "no" for proven in cells("selection_proven")]
 
     idle = [axis for axis in axes if columns[axis] in (columns["case"], [0] * len(rows))]
-    for name in (*idle, "regime"):
+    # The status, and the line under the table, tell whether a set is proven too.
+    for name in (*idle, "regime", "proven"):
         if not fits():
-            del columns[name]
+            columns.pop(name, None)
     whole = fits()
-    for name in (*axes, "active", "proven", "gap"):
+    for name in (*axes, "active", "gap"):
         if name == "active" and name in columns and not fits():
             counts = [f"{len(row['active'])} of {row['raus']}" for row in rows]
             columns[name] = min(columns[name], counts, key=lambda texts: max(map(len, texts)))

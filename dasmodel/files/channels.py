@@ -193,7 +193,7 @@ def _stacked(leaves: list[Leaf]) -> np.ndarray:
 
 def _block(array: np.ndarray, axes: list[Axis]) -> _Block:
     array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
-    taken = {axis: axis.positions(n) for axis, n in zip(axes, array.shape, strict=True)}
+    taken = {axis: axis.positions(array.shape[k]) for k, axis in enumerate(axes)}
     sizes = {role: math.prod(len(taken[a]) for a in axes if a.role == role) for role in ROLES}
     if any(a.role == COMPLEX for a in axes) and (sizes[COMPLEX] != 2 or array.dtype.kind == "c"):
         raise InputError(

@@ -165,7 +165,7 @@ def _alike(arrays: dict[str, np.ndarray], one: str, other: str) -> bool:
 def _joined(arrays: dict[str, np.ndarray], real: str, imaginary: str) -> tuple[str, np.ndarray]:
     if parts.named_as(imaginary, real, parts.CARTESIAN + parts.LETTERS):
         raise InputError(f"the real part comes first, such as --variable {imaginary},{real}")
-    if any(parts.named_as(*names, parts.POLAR) for names in permutations((real, imaginary))):
+    if parts.named_as(real, imaginary, parts.POLAR) or parts.named_as(imaginary, real, parts.POLAR):
         raise InputError(
             f"{real} and {imaginary} are a magnitude and a phase: save the complex array, "
             "or its real and imaginary parts"

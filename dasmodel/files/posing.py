@@ -252,7 +252,8 @@ def _summary(name: str, total: int, axes: list[Axis], systems: list[ProblemBatch
     free = [axis for axis in axes if axis.role == CASE and (not axis.taken or axis.taken[1:])]
     if any(axis.word != "case" for axis in free):
         along = "position along " * any(axis.word == "case" for axis in free)
-        said.append(f"a case for each {along}{' and '.join(axis.name for axis in free)}")
+        names = ", ".join(axis.name for axis in free)
+        said.append(f"a case for each {along}{' and '.join(names.rsplit(', ', 1))}")
     for axis in axes:
         if axis.taken:
             rest = f"to {axis.taken[-1]}" if axis.taken[1:] else "alone"

@@ -33,7 +33,8 @@ class Row(NamedTuple):
 
 def parse_table(text: str, asked: Sequence[str] = ()) -> np.ndarray:
     """A matrix, or a long table's `Labelled` array. `asked` names the channel's columns in that."""
-    lines, comment = [], None
+    lines: list[tuple[int, str]] = []
+    comment = None
     for number, line in enumerate(plain(text).split("\n"), start=1):
         if _MATLAB_DISPLAY.match(line):
             raise InputError(f"line {number} is from MATLAB's display: export with writematrix")
