@@ -1,10 +1,12 @@
 """A check's rows: whether statuses were true, and how large gaps and residuals were."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
-from crosscheck.checking.summary import largest_residual, summarise
-from crosscheck.checking.trial import CLAIMS, CORRECT, FAULTS
+from crosscheck.checking.summary import describe, largest_residual, summarise
+from crosscheck.checking.trial import CLAIMS, CORRECT, FAULTS, SKIPPED
 from crosscheck.reporting.document import Axis, Curve, Figure, Panel, Section, Table
 from crosscheck.running.store import Run
 
@@ -15,27 +17,60 @@ _WORST_SHOWN = 8
 
 def section(run: Run, slug: str) -> Section:
     rows, summary = run.rows, summarise(run.rows)
-    corpus, faults = run.settings["corpus"], int(rows["outcome"].isin(FAULTS).sum())
-    instances = rows["instance"].nunique()
-    if len(summary) == 1:
-        only = summary[0]
-        finding = (
-            f"On {instances:,} instances, {only['solver']} was optimal to "
-            f"{rows['tolerance'].max():g} on {only['optimal_share']:.3%} of the feasible ones, "
-            f"and {faults:,} of its answers were wrong or failed."
-        )
-    else:
-        finding = (
-            f"Of {len(rows):,} answers by {len(summary)} solvers on {instances:,} instances, "
+    all_sets = bool(run.settings.get("all_sets"))
+    blocks: list[str | Table | Figure] = [_method(run), _statuses(rows, summary, slug)]
+    if all_sets:
+        blocks.append(_losses(summary, slug))
+    blocks += [*_distributions(rows, slug, all_sets), _worst(rows, slug)]
+    return Section(f"Correctness: {run.name}", [_finding(rows, summary, all_sets)], blocks)
+
+
+def _finding(rows: pd.DataFrame, summary: list[dict], all_sets: bool) -> str:
+    faults, instances = (
+        rows["outcome"].isin(FAULTS).sum(),
+        f"{rows['instance'].nunique():,} instances",
+    )
+    if "subcarriers" in rows and (wide := rows[rows["subcarriers"] > 1]["instance"].nunique()):
+        instances += f" ({wide:,} of them wideband)"
+    if len(summary) > 1:
+        return (
+            f"Of {len(rows):,} answers by {len(summary)} solvers on {instances}, "
             f"{faults:,} were wrong or failed."
         )
-    method = (
-        f"Seed {corpus['seed']}; families {', '.join(corpus['families'])}; up to "
-        f"{corpus['max_raus']} RAUs and {corpus['max_receive_antennas']} receive antennas. Every "
-        "figure is recomputed by verify. A short answer missed its tolerance and said so."
+    only = summary[0]
+    return (
+        f"On {instances}, {only['solver']} was optimal{' over all sets of RAUs' * all_sets} to "
+        f"{rows['tolerance'].max():g} on {only['optimal_share']:.3%} of the feasible ones, "
+        f"and {faults:,} of its answers were wrong or failed."
     )
-    blocks = (_statuses(rows, summary, slug), _distributions(rows, slug), _worst(rows, slug))
-    return Section(f"Correctness: {run.name}", [finding], [method, *blocks])
+
+
+def _method(run: Run) -> str:
+    sentences = [describe(run.settings), "Every figure is recomputed by verify."]
+    if run.settings.get("form") == "precoder":
+        sentences.append("Users' answers are read as precoders.")
+    if run.settings.get("all_sets"):
+        sentences.append("The solvers choose the RAUs. A short answer is not shown to be the best.")
+    else:
+        sentences.append("A short answer missed its tolerance and said so.")
+    if run.rows["outcome"].isin(FAULTS).any():
+        sentences.append("A failure counts here even if --accept or a baseline excuses it.")
+    return " ".join(sentences)
+
+
+def _losses(summary: list[dict], slug: str) -> Table:
+    columns = {
+        "Best set, %": "optimal_share",
+        "Mean loss, %": "mean_loss",
+        "Worst loss, %": "max_loss",
+    }
+    return Table(
+        f"{slug}-losses",
+        "How often the best set was found, and how much of its efficiency was lost.",
+        ("Solver", *columns),
+        [(s["solver"], *(100 * s.get(key, np.nan) for key in columns.values())) for s in summary],
+        dict.fromkeys(columns, ".2f"),
+    )
 
 
 def _statuses(rows: pd.DataFrame, summary: list[dict], slug: str) -> Table:
@@ -59,8 +94,12 @@ def _statuses(rows: pd.DataFrame, summary: list[dict], slug: str) -> Table:
     )
 
 
-def _distributions(rows: pd.DataFrame, slug: str) -> Figure:
-    feasible = rows[(rows["regime"] != "infeasible") & ~rows["solver"].str.startswith("select-")]
+def _distributions(rows: pd.DataFrame, slug: str, all_sets: bool) -> Iterator[Figure]:
+    shown = (rows["regime"] != "infeasible") & (rows["outcome"] != SKIPPED)
+    feasible = rows[shown & (all_sets | ~rows["solver"].str.startswith("select-"))]
+    if feasible.empty:
+        return
+    against = "against the best set" if all_sets else "with a fixed set"
 
     def panel(name: str, label: str, values: pd.Series) -> Panel:
         shown = values.fillna(1).clip(_SMALLEST_SHOWN, 1).groupby(feasible["solver"], sort=False)
@@ -71,8 +110,8 @@ def _distributions(rows: pd.DataFrame, slug: str) -> Figure:
         x = Axis(label, log=True, limits=(_SMALLEST_SHOWN / 3, 3))
         return Panel(f"{slug}-{name}", x, Axis("Answers at or below, %", limits=(-3, 103)), curves)
 
-    return Figure(
-        "Gaps and residuals on feasible instances with a fixed set. No feasible point counts as 1.",
+    yield Figure(
+        f"Gaps and residuals on feasible instances, {against}. No feasible point counts as 1.",
         [
             panel("gaps", "Relative gap", feasible["gap"]),
             panel("residuals", "Largest KKT residual", largest_residual(feasible)),

@@ -5,6 +5,7 @@ import csv
 import io
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -32,8 +33,8 @@ _LATEX = {
     "×": r"$\times$",
     "–": "--",
 }
-#: A LaTeX column whose text is longer than this wraps.
-_LONG_CELL = 24
+#: In LaTeX, text and headings that are longer than these wrap.
+_LONG_CELL, _LONG_HEADING = 24, 11
 #: The characters across a phone. On one, a wider table shows each row as a card.
 _PHONE = 50
 
@@ -131,6 +132,15 @@ def _latex_maths(formula: str) -> str:
     return "$" + re.sub(r"\binf\b", r"\\infty", re.sub(r"(?<=\d),(?=\d)", "{,}", formula)) + "$"
 
 
+def _latex_heading(heading: str, numeric: bool, column: Sequence[str]) -> str:
+    """A long heading over short numbers is stacked, so that the table fits a page."""
+    width = max([_LONG_HEADING, *map(len, column[1:])])
+    if not numeric or isinstance(heading, Maths) or len(heading) <= width:
+        return _latex_text(heading)
+    lines = textwrap.wrap(heading, width, break_long_words=False)
+    return r"\shortstack[r]{" + r"\\".join(rf"\strut {_latex_text(line)}" for line in lines) + "}"
+
+
 def latex(table: Table) -> str:
     """A `tabular` that needs the package booktabs alone."""
     rows = [list(table.headings), *table.cells]
@@ -138,17 +148,19 @@ def latex(table: Table) -> str:
         max(map(len, column)) > _LONG_CELL and not numeric
         for column, numeric in zip(zip(*rows, strict=True), table.numeric, strict=True)
     ]
-    wrapped = f"p{{{0.5 / max(2, sum(long)):.2f}\\linewidth}}"
+    wrapped = f"p{{{0.44 / max(2, sum(long)):.2f}\\linewidth}}"
     columns = "".join(
         wrapped if wraps else "lr"[numeric]
         for wraps, numeric in zip(long, table.numeric, strict=True)
     )
-    head, *body = (" & ".join(map(_latex_text, row)) + r" \\" for row in rows)
-    lines = [
+    headings = map(_latex_heading, table.headings, table.numeric, zip(*rows, strict=True))
+    body = (map(_latex_text, row) for row in rows[1:])
+    head, *lines = (" & ".join(row) + r" \\" for row in (headings, *body))
+    start = [
         f"% {_latex_text(table.caption)}",
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
         head,
         r"\midrule",
     ]
-    return "\n".join([*lines, *body, r"\bottomrule", r"\end{tabular}", ""])
+    return "\n".join([*start, *lines, r"\bottomrule", r"\end{tabular}", ""])

@@ -1,14 +1,15 @@
 """A study's rows: the audit of the paper's claims, and then its figures."""
 
+import re
 import textwrap
 from collections.abc import Iterator
 from typing import Any
 
 from crosscheck.reporting import paper_figures
-from crosscheck.reporting.document import Section, Table
+from crosscheck.reporting.document import Maths, Section, Table
 from crosscheck.running.store import Run
 from crosscheck.studies import audit, claims
-from crosscheck.studies.claims import Claim
+from crosscheck.studies.claims import Claim, Reading
 from crosscheck.studies.schemes import PERCENT, Schemes
 from crosscheck.studies.settings import departures
 from crosscheck.text import printable
@@ -36,6 +37,10 @@ def summary(audited: list[Claim], settings: dict[str, Any]) -> str:
     )
 
 
+def _rule(reading: Reading) -> Maths:
+    return Maths(re.sub(r"-?\d\S*", r"$\g<0>$", reading.rule))
+
+
 def claims_table(audited: list[Claim], slug: str) -> Table:
     ours = "Ours (95% interval)"
     return Table(
@@ -43,7 +48,7 @@ def claims_table(audited: list[Claim], slug: str) -> Table:
         _RULES,
         ("Claim", "Verdict", "Reading", ours, "Rule", "Result"),
         [
-            (claim.text, claim.verdict, r.measure, r.estimate, r.rule, r.verdict)
+            (claim.text, claim.verdict, r.measure, r.estimate, _rule(r), r.verdict)
             for claim in audited
             for r in claim.readings
         ],

@@ -163,10 +163,14 @@ def test_the_summary_counts_claims_and_shadowing_is_shown_beside_them(small):
 
 def test_on_another_cell_the_papers_numbers_are_no_claim(command):
     words = "study --drops 2 --floors 0 --rau-counts 2 --convergence-raus 2 --cell radius=0.5km"
-    printed = command(words).out
+    words += " --cell total_power_limit=40dBm --cell amplifier-efficiency=35%"
+    printed = command(words, "--cell", "subcarriers=2", "--cell", "delay_spread=100ns").out
     assert "504 Mbit/s: NO CLAIM" in printed
     assert max(map(len, printed.splitlines())) <= 80
-    assert "on a cell with radius 500 m:" in " ".join(printed.split())
+    changes = (
+        "radius 500 m, subcarriers 2, delay_spread 100 ns, total_power_limit 10 W, amplifier_e"
+    )
+    assert f"on a cell with {changes}" in " ".join(printed.split())
 
 
 @pytest.mark.parametrize(

@@ -77,3 +77,18 @@ def test_a_report_is_repeatable(command):
     contents = [file.read_bytes() for file in files]
     assert command(*words).code == 0
     assert [file.read_bytes() for file in files] == contents
+
+
+def test_a_check_of_chosen_sets_shows_its_rules_and_scores(command):
+    words = "--instances 8 --raus 3 --subcarriers 2 --all-sets --form precoder --workers 1 --out c"
+    command(f"check --solver select-all {words}")
+    run = store.load(Path("c"))
+    [section] = publish.compose([run])
+    method, _, losses, figure, _ = section.blocks
+    assert (
+        "8 instances (8 of them wideband), select-all was optimal over all" in section.findings[0]
+    )
+    assert all(word in method for word in ("subcarriers 2", "precoders", "choose the RAUs"))
+    assert losses.rows[0][3] == pytest.approx(100 * run.rows["loss"].max())
+    assert losses.rows[0][3] > 0
+    assert [curve.name for curve in figure.panels[0].curves] == ["select-all"]
