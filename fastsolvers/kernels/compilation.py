@@ -17,6 +17,7 @@ from dasmodel import tolerances
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_njit: Any = numba.njit
 _KERNELS = Path(__file__).parent
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime a kernel cannot allocate, and passing an array costs no reference count.
@@ -42,7 +43,7 @@ def _configured(**settings: Any) -> Iterator[None]:
 
 def _inner(function: Function, **options: Any) -> Any:
     with _configured():
-        return numba.njit(**_INNER_OPTIONS | options)(function)
+        return _njit(**_INNER_OPTIONS | options)(function)
 
 
 def kernel(function: Function) -> Function:
@@ -69,7 +70,7 @@ def entry(function: Function) -> Function:
     """A routine that Python calls. It is cached on disk together with all that it calls."""
     folder = _cache_folder()
     with _configured(CACHE_DIR=str(folder or "")):  # Numba reads that while it decorates
-        dispatcher: Any = numba.njit(**_OPTIONS, cache=folder is not None)(function)
+        dispatcher = _njit(**_OPTIONS, cache=folder is not None)(function)
     _COMPILING.entries.add(dispatcher)
     return dispatcher
 

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.hessian import find_factors
 from fastsolvers.kernels.linear import LEFT, RIGHT, solve_steps
@@ -82,7 +80,7 @@ def find_direction(work: Workspace, kind: int) -> None:
 
     for _ in range(_MAX_PINNING_PASSES):
         if iterative:
-            in_numpy(work, np.int64(SOLVE_STEPS))
+            in_numpy(work, SOLVE_STEPS)
         else:
             solve_steps(work, rank)
         if state.regime == P1 or not _pin(work, iterative and kind == LOGARITHMIC):

@@ -43,7 +43,7 @@ class _HandleModel(models.StructModel):
 class _Fields(AttributeTemplate):
     key = _Handle
 
-    def generic_resolve(self, handle: Any, name: str) -> Any:
+    def generic_resolve(self, handle: Any, name: str) -> Any:  # type: ignore[override]
         return dict(zip(handle.contents.fields, handle.contents.types, strict=True)).get(name)
 
 
@@ -86,9 +86,9 @@ def _compiled_handle_of(arrays: Any) -> Any:
     owner_type = _Handle(arrays).owner
 
     def implementation(arrays: Any) -> Any:
-        owner = structref.new(owner_type)
+        owner: Any = structref.new(owner_type)  # type: ignore[call-arg]
         owner.contents = arrays
-        return _from_owner(owner)  # type: ignore[call-arg]
+        return _from_owner(owner)
 
     return implementation
 

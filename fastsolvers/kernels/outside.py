@@ -5,6 +5,7 @@ An exception raised there passes through the kernels, whose workspace Numba then
 
 from typing import Any
 
+import numpy as np
 from numba import objmode
 
 from fastsolvers import threads
@@ -17,7 +18,8 @@ FLOPS_BETWEEN_POLLS = 300_000_000
 #: What writing an entry to fresh memory may cost, in the time of a flop.
 _WRITE = 50
 
-DIAGONALISE, SOLVE_STEPS = range(2)
+# As NumPy's integers, since Numba would compile `in_numpy` once for each literal.
+DIAGONALISE, SOLVE_STEPS = np.arange(2)
 _TASKS = (dense.diagonalise, dense.solve_steps)
 
 

@@ -38,7 +38,7 @@ _PROHIBITIVE = 1e30
 
 
 @kernel
-def _subcarrier_rate(work: Workspace, first: int, careful: bool) -> float:
+def _subcarrier_rate(work: Workspace, first: int, careful: bool | np.bool_) -> float:
     """ln|I + (HF)^H HF| by elimination on the matrix less I, which keeps a small rate's digits."""
     state, stream = work.state[0], work.stream
     received, gram = work.gram[0], work.gram[1]
@@ -67,7 +67,7 @@ def _subcarrier_rate(work: Workspace, first: int, careful: bool) -> float:
 
 
 @kernel
-def _true_rate(work: Workspace, careful: bool) -> float:
+def _true_rate(work: Workspace, careful: bool | np.bool_) -> float:
     """The rate of the precoder with the RAUs' `scale`s. It overwrites the columns' weights."""
     state, rate = work.state[0], compensated.ZERO
     for i in range(state.raus):

@@ -6,8 +6,6 @@ never formed, which would square the condition number: RAUs 140 dB apart keep th
 
 import math
 
-import numpy as np
-
 from fastsolvers.kernels.compilation import inlined, kernel
 from fastsolvers.kernels.lanes import WIDTH, load, spread, store, total
 from fastsolvers.kernels.outside import DIAGONALISE, in_numpy, poll
@@ -92,7 +90,7 @@ def find_streams(work: Workspace) -> None:
         rau = work.rau[i]
         for j in range(rau.start, rau.stop, WIDTH):
             store(work.weight, (j,), spread(rau.weight))
-    sweeps = 0 if state.dense and in_numpy(work, np.int64(DIAGONALISE)) else _MAX_SWEEPS
+    sweeps = 0 if state.dense and in_numpy(work, DIAGONALISE) else _MAX_SWEEPS
     for first in range(0, len(stream), rows):
         for _ in range(sweeps):
             overlap = turn = 0.0
