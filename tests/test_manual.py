@@ -57,6 +57,12 @@ def test_the_examples_run(command, page):
             assert language == "text"
 
 
+def test_the_readme_shows_what_its_example_prints(capsys):
+    blocks = {language: code for _, language, code in BLOCK.findall(PAGES[0].read_text("utf-8"))}
+    exec(blocks["python"], {})
+    assert capsys.readouterr().out == blocks["text"]
+
+
 @each([*PAGES, ROOT / "reports" / "report.md"])
 def test_the_links_lead_somewhere(page):
     for file, anchor in re.findall(r"\]\(([\w./-]*)#?([\w-]*)\)", page.read_text(encoding="utf-8")):
