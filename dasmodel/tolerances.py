@@ -18,5 +18,5 @@ ROUNDING = 1e-12
 SVD_LOSS = 1e-10
 
 #: Where the optimum is to send nothing, what `verify` takes for nothing: this share of the
-#: problem's limits or circuit power, and this many nats. It is the noise of a conic solver.
+#: problem's limits or circuit power. It is the noise of a conic solver.
 SILENCE = 1e-8

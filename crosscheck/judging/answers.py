@@ -12,7 +12,6 @@ from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
 from crosscheck.judging.points import Mask, Point
 from crosscheck.text import quantity
 from dasmodel import InputError, Problem, Solution, Status, metrics, validation
-from dasmodel.tolerances import SILENCE
 from dasmodel.validation import Complexes, Reals
 
 FORMS = ("covariance", "precoder")
@@ -127,7 +126,7 @@ class _Reader:
         # Where sending nothing is optimal, the answer sets no scale, so the problem must.
         quiet = self.idle or not metrics.usable_raus(whole).any()
         self.nothing = points.negligible_power(whole) if quiet else 0.0
-        self.inaudible = np.inf if self.idle else SILENCE if quiet else 0.0
+        self.least_rate = np.inf if self.idle else 1.0 if quiet else 0.0
 
     def point(self, value: Any, form: str) -> Point:
         array = stacked(self.whole, value, form)
@@ -154,8 +153,8 @@ class _Reader:
         off = self.barred | ~_mask(whole, on)
         leaks = self._leaks(point, off)
         if leaks.sum() > self.tolerance and not faults:
-            worst = int(leaks.argmax())
-            faults.append(_not_silent(worst, float(point.powers[worst]), worst in on))
+            i = int(leaks.argmax())
+            faults.append(_not_silent(i, point.powers[i], leaks[i], i in on))
 
         F = points.silenced(whole, point.precoder, off)
         if self.idle and metrics.rau_powers(whole, F).sum() <= self.nothing:
@@ -174,8 +173,7 @@ class _Reader:
     def _leaks(self, point: Point, off: Mask) -> Reals:
         if not off.any():
             return np.zeros(len(off))
-        least = (self.nothing / self.tolerance, self.inaudible / self.tolerance)
-        return points.leaks(self.whole, point, off, *least)
+        return points.leaks(self.whole, point, off, self.nothing / self.tolerance, self.least_rate)
 
 
 def _mask(whole: Problem, raus: tuple[int, ...]) -> Mask:
@@ -188,8 +186,8 @@ def _part(whole: Problem, raus: tuple[int, ...]) -> Problem:
     return whole if len(raus) == whole.raus else whole.subset(raus)
 
 
-def _not_silent(rau: int, power: float, active: bool) -> Fault:
-    sent = quantity(power, "W")
+def _not_silent(rau: int, power: float, leak: float, active: bool) -> Fault:
+    sent = f"{quantity(power, 'W')} ({percent(leak)} of the power or the rate)"
     if power <= 0:
         text = f"Q is not positive semidefinite: RAU {rau} is heard, though it sends {sent}"
         return Fault(Symptom.NOT_PSD, text)

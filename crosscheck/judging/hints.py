@@ -32,7 +32,8 @@ def explain(
 
 def other_form(judge: Judge, answer: Any, **reading: Any) -> str:
     other = "precoder" if reading["form"] == "covariance" else "covariance"
-    if _accepted(judge, answer, reading | {"form": other}):
+    claim = _accepted(judge, answer, reading | {"form": other})
+    if claim and claim.figures and claim.figures.rate:  # any small matrix squares to nothing
         return f'it would be right as a {other}: give form="{other}", or --form {other}'
     return ""
 

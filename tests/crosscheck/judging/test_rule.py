@@ -239,9 +239,10 @@ class TestNoise:
                 assert (verdict.ok, verdict.gap, verdict.upper) == (True, 0, 0), verdict.reason
 
     def test_what_is_no_noise(self):
-        assert "1 mW where 0 W would do" in verify(ONE, [[1e-3]], "power").reason
+        assert verify(ONE, [[1e-5]], "power").reason.endswith("0 W would do, wasting 100%")
         assert verify(Problem([[[0]]], 0.0), [[1e-3]], "rate").symptom == "over-limit"
-        assert verify(Problem([[[1e3]]], 0.0), [[1e-12]], "rate").symptom == "over-limit"
+        for power, symptom in ((0.4e-12, ""), (0.6e-12, "over-limit")):
+            assert verify(Problem([[[1e3]]], 0.0), [[power]], "rate").symptom == symptom
         assert verify(replace(ONE, total_power_limit=0), [[1e-3]], "rate").symptom == "over-limit"
         assert verify(ONE, [[0]], "rate").gap == 1
 
