@@ -121,3 +121,7 @@ def test_a_lying_witness_cannot_refute_infeasibility(monkeypatch, rigorous):
     verdict = verify(problem, None, rigorous=rigorous)
     assert verdict.ok
     assert (verdict.lower, verdict.upper) == pytest.approx((truth.rate, truth.rate))
+
+
+def test_a_singular_matrix_is_not_definite():
+    assert balls._log_det(balls._balls(np.ones((2, 2), complex))) is None

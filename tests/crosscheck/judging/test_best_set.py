@@ -30,7 +30,7 @@ def alike(seed, raus=6):
         rf_chain_power=0,
         total_power_limit=[None, 0.2, 2][rng.integers(3)],
         amplifier_efficiency=rng.choice([1, 0.3]),
-        noise_power=2.0,
+        noise_power=[2.0, 0.25][seed % 2],
         bandwidth=5.0,
     )
     return with_floor(problem, rng.choice([0, 0.3, 0.8, 0.97]))
@@ -120,7 +120,7 @@ def large():
 @pytest.mark.parametrize("problem", list(large()))
 def test_large_problems_take_few_nodes(monkeypatch, problem):
     monkeypatch.setattr(best_set, "WORK", 0)
-    monkeypatch.setattr(best_set, "LEAST_NODES", 1500)
+    monkeypatch.setattr(best_set, "LEAST_NODES", 320)
     found = best_set.search(problem, 1e-6)
     assert found.finished
     strongest = np.argsort(-metrics.gains(problem) * problem.power_limits)
@@ -158,3 +158,63 @@ def test_raus_that_cannot_help_are_left_out():
     with pytest.raises(InputError, match="no circuit power"):
         best_set.search(replace(problem, power_limits=1))
     assert best_set.search(replace(problem, power_limits=1, min_rate=1)).active == (1,)
+
+
+@pytest.mark.parametrize("rule_out", BOUNDS)
+@pytest.mark.parametrize("scale", [1e-30, 1e-3, 1, 1e3])
+def test_a_set_that_only_just_meets_the_floor_is_kept(rule_out, scale):
+    """One RAU, whose 31 W give exactly 5 bit/s for 32 W in all."""
+    problem = Problem(
+        [[[1.0]]], 31 * scale, noise_power=scale, rf_chain_power=0, static_power=scale
+    )
+    model = set_bounds.Model.of(replace(problem, min_rate=5 * (1 + 5e-13)))
+    best = 5 / (32 * scale) / model.unit
+    assert len(rule_out(model, Nodes.each_set(1), best * (1 - 1e-9)))
+    assert not len(rule_out(model, Nodes.each_set(1), best * 1.01))
+
+
+def test_an_rau_far_weaker_than_the_rest_is_still_bounded():
+    problem = Problem([[[1e-25]], [[1e5]]], [1e50, 1], static_power=[1e50, 1])
+    model, weak = set_bounds.Model.of(problem), Nodes.each_set(2)[:1]
+    assert len(set_bounds.amplitude_bound(model, weak, 0.999 * math.log(2) / 2e50))
+
+
+def test_children_hold_each_set_once_and_none_is_empty():
+    root = Nodes.each_size(4)
+    assert root.single().tolist() == [False, False, False, True]
+    first, pair = (
+        np.tile([True, False, False, False], (4, 1)),
+        np.tile([True, True, False, False], (4, 1)),
+    )
+    assert root.split(first, first).sets() == root.sets() == 15
+    assert root.split(pair, pair).added.tolist() == [0, 1, 2, 1, 2]
+
+
+def test_sets_that_no_bound_settles_are_each_solved_and_counted(monkeypatch):
+    monkeypatch.setattr(best_set, "union_bound", lambda model, nodes, t: nodes)
+    problem = Problem([[[1.0]], [[2.0]], [[3.0]]], 1.0)
+    found = best_set.search(problem, level=9.0)
+    assert (found.nodes, found.finished, found.active) == (14, True, (2,))
+
+
+def test_the_budget_ends_the_search_with_its_open_sets(monkeypatch):
+    problem = Problem(gaussian(16, 3, 1) / 3, 1.0)
+    monkeypatch.setattr(best_set, "LEAST_NODES", 0)
+    monkeypatch.setattr(best_set, "WORK", 30 * set_bounds.Model.of(problem).cost)
+    found = best_set.search(problem)
+    assert (found.finished, 30 <= found.nodes < 100, found.open_sets > 16) == (False, True, True)
+
+
+@pytest.mark.parametrize(
+    ("settings", "share"),
+    [({}, 0), ({}, 0.8), ({"total_power_limit": 0.05}, 0), ({"total_power_limit": 1.0}, 0.95)],
+)
+def test_the_envelope_alone_closes_nearly_every_size_of_a_cell(settings, share):
+    left = []
+    for index in range(3):
+        cell = Cell(raus=12, amplifier_efficiency=0.4, **settings)
+        problem = with_floor(cell.drop(index=index), share)
+        model = set_bounds.Model.of(problem)
+        target = best_set.search(problem, 1e-3).efficiency * 1.01 / model.unit
+        left.append(len(set_bounds.envelope_bound(model, Nodes.each_size(12), target)))
+    assert sum(left) <= 3, left

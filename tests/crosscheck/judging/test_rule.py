@@ -8,7 +8,7 @@ import pytest
 
 import fastsolvers
 from crosscheck import verify
-from dasmodel import Problem, metrics
+from dasmodel import Problem, bound, metrics
 from dasmodel.metrics import adjoint
 from tests.crosscheck.judging.subjects import corpus, right, with_floor
 from tests.known import gaussian
@@ -270,3 +270,102 @@ class TestNoise:
             math.inf,
         )
         assert not recwarn
+
+
+class TestLeaks:
+    @EDGES
+    @pytest.mark.parametrize("receive", [1, 2, 6])
+    def test_any_antenna_is_heard_against_a_rate_however_low(self, receive, amount, ok):
+        """The one beam leaks from RAU 0's last antenna, onto the last receive antenna."""
+        H = np.zeros((receive, 4))
+        H[-1, 2], H[0, 3] = 1e3, 0.1
+        problem = Problem.from_matrix(H, (3, 1), [0, 1])
+        change = amount * math.log(1.01) / 2
+        leak = change * 1.01 / 0.1 if receive == 1 else change * math.sqrt(1.01) / 0.1
+        verdict = verify(problem, [0, 0, leak / 1e3, 1], "rate", form="precoder")
+        assert (verdict.ok, verdict.residuals["primal"]) == (ok, pytest.approx(amount, rel=1e-3))
+
+    def test_with_no_floor_and_least_power_nobody_listens(self):
+        assert verify(Problem([[[1e9]], [[1]]], [0, 1]), np.diag([1e-17, 0]), "power").ok
+
+    @pytest.mark.parametrize(("power", "ok"), [(0.9e-8, True), (1.1e-8, False)])
+    def test_a_problem_with_no_scale_is_measured_in_watts(self, power, ok):
+        problem = Problem([[[1.0]]], 0, rf_chain_power=0, static_power=0)
+        assert verify(problem, [[power]], "rate").ok == ok
+        assert verify(problem, fastsolvers.solve(problem, "rate"), "rate").ok
+
+    def test_the_hermitian_part_is_what_is_judged(self):
+        verdict = verify(Problem([[[1]], [[1]]], 1.0), [[1, 1 + 5e-7], [1 - 5e-7, 1]], "rate")
+        assert verdict.gap < 1e-14
+
+
+class TestInfeasibility:
+    @pytest.mark.parametrize(
+        ("floor", "symptom"),
+        [(0.6, "false-infeasible"), (1 - 2e-12, "false-infeasible"), (1 - 5e-13, ""), (1.1, "")],
+    )
+    def test_only_rounding_may_part_the_floor_from_the_most_rate(self, floor, symptom):
+        assert verify(replace(ONE, min_rate=floor), None).symptom == symptom
+
+    def test_a_rate_of_nothing_is_always_to_be_had(self):
+        assert verify(Problem([[[0.0]]], 1.0), None).symptom == "false-infeasible"
+        assert verify(replace(ONE, min_rate=9), None, "rate").symptom == "false-infeasible"
+
+    def test_a_floor_a_hair_above_the_most_rate(self):
+        for problem, _ in corpus(6):
+            if most := fastsolvers.solve(problem, "rate", tolerance=1e-12).rate:
+                assert verify(replace(problem, min_rate=most * (1 + 3e-12)), None).ok
+
+    def test_the_point_that_comes_with_the_claim(self):
+        problem = replace(ONE, power_limits=3, min_rate=9)
+        for limit, gap, symptom in ((1, 0.5, ""), (7, 0, "over-limit")):
+            claim = fastsolvers.solve(replace(problem, power_limits=limit))
+            verdict = verify(problem, claim)
+            assert (verdict.symptom, verdict.gap) == (symptom, pytest.approx(gap))
+        assert verify(problem, None).gap < 1e-14
+        assert verify(problem, [[3]]).reason == (
+            "its rate of 2 bit/s is 77.8% under the floor of 9 bit/s; "
+            "the answer should be infeasible, as the most rate is 2 bit/s"
+        )
+        assert verify(problem, [[1023]]).symptom == "over-limit"
+
+
+class TestWhatASolutionReports:
+    PROBLEM = Problem([[[1.0]], [[1.0]]], [1e3, 0])
+    SOLUTION = fastsolvers.solve(PROBLEM, "rate")
+
+    def judged(self, **told):
+        return verify(self.PROBLEM, replace(self.SOLUTION, **told), "rate")
+
+    def test_each_figure_has_its_own_scale(self):
+        assert self.judged(rau_powers=np.array([1e3, 1e-17])).ok
+        assert not self.judged(rau_powers=np.array([1e3, 1.0])).ok
+        assert not self.judged(rate=self.SOLUTION.rate * (1 + 2e-6)).ok
+        assert "of shape (1,)" in self.judged(rau_powers=np.array([1e3])).reason
+
+    @pytest.mark.parametrize("rigorous", [False, True])
+    @pytest.mark.parametrize(
+        "prices", [None, [1.0], ["a", "b"], [5e-324, 0], [-1, 1], [math.nan, 1], [1e308, 1]]
+    )
+    def test_unusable_prices_are_passed_over(self, prices, rigorous):
+        problem = replace(self.PROBLEM, channels=[[[1e-2]], [[1]]], noise_power=1e-4)
+        assert verify(problem, replace(self.SOLUTION, prices=prices), "rate", rigorous=rigorous).ok
+
+    @pytest.mark.parametrize("scale", [1e-40, 1, 1e40])
+    def test_its_prices_count_where_they_are_the_better(self, monkeypatch, scale):
+        problem = replace(self.PROBLEM, power_limits=[scale, 0], noise_power=scale)
+        solution = fastsolvers.solve(problem, "rate")
+        poor = replace(solution, prices=2 * solution.prices)
+        monkeypatch.setattr(fastsolvers, "solve", lambda *_, **__: poor)
+        assert verify(problem, solution, "rate").ok
+        assert not verify(problem, solution.covariance, "rate").ok
+
+
+def test_a_gap_that_may_be_the_svds_rounding_is_settled_in_balls(monkeypatch):
+    """Here 1e-11 of the rate is worth 1e-5 of the power."""
+    problem = Problem([[[1.0], [0]], [[0], [1e-3]]], 1.0, min_rate=1 + math.log2(1 + 0.5e-6))
+    surplus = bound.surplus
+    monkeypatch.setattr(bound, "surplus", lambda *args: surplus(*args) + 1e-11)
+    verdict = verify(problem, np.diag([1, 0.5]), "power")
+    assert (verdict.ok, verdict.gap < 1e-8) == (True, True)
+    assert verify(problem, np.diag([1, 0.50001]), "power").symptom == "suboptimal"

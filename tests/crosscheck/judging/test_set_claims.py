@@ -9,7 +9,7 @@ import pytest
 import dasmodel
 import fastsolvers
 from crosscheck import verify
-from crosscheck.judging import best_set
+from crosscheck.judging import answers, best_set
 from dasmodel import InputError, Problem, Status
 from dasmodel.solution import Selection
 from tests.crosscheck.judging.subjects import on_set, with_floor
@@ -177,3 +177,37 @@ class TestCommand:
         with np.load("r.npz") as stored:
             np.savez("s.npz", **{**stored, **{f"selection_{k}": v for k, v in column.items()}})
         assert command("verify p.json s.npz").code == bool(column)
+
+
+@pytest.mark.parametrize(("share", "active"), [(0.45e-6, (0,)), (0.55e-6, (0, 1))])
+def test_an_rau_that_sends_half_the_tolerance_is_on(share, active):
+    problem, Q = Problem([[[1.0]], [[0.0]]], 9.0), np.diag([4, 4 * share])
+    assert answers.read(problem, Q, "efficiency", 1e-6, all_sets=True).active == active
+
+
+@pytest.mark.parametrize("bandwidth", [1e-3, 1e3])
+def test_the_bounds_over_all_sets_hold_whatever_the_answer(bandwidth):
+    problem = replace(PROBLEM, bandwidth=bandwidth, min_rate=bandwidth)
+    best = BEST.efficiency * bandwidth
+    for answer in (POOR.covariance, np.diag([1, 0, 0]), np.diag([0, -1, 0])):
+        verdict = verify(problem, answer, all_sets=True)
+        assert (verdict.lower, verdict.upper) == pytest.approx((best, best), rel=2e-6)
+    # A point that is not feasible is no rival to the best set, however efficient.
+    weak = replace(problem, power_limits=[1, 1e-3, 1])
+    verdict = verify(weak, BEST.covariance, all_sets=True)
+    assert "not the best" not in verdict.reason
+    assert verdict.upper == pytest.approx(best_set.search(weak).efficiency, rel=2e-6)
+    # Where no set is feasible, they bound the most rate.
+    most = fastsolvers.solve(problem, "rate").rate
+    verdict = verify(replace(problem, min_rate=2 * most), np.eye(3), all_sets=True)
+    assert (verdict.lower, verdict.upper) == pytest.approx((most, most))
+
+
+def test_a_bound_leaves_the_verdict_on_the_answers_own_set():
+    verdict = verify(PROBLEM, claiming(POOR, bound=POOR.efficiency))
+    assert verdict.gap < 1e-9
+    assert verdict.upper == pytest.approx(POOR.efficiency)
+    loss = f"loses {100 * (1 - POOR.efficiency / BEST.efficiency):.3g}%"
+    reason = verify(PROBLEM, POOR, all_sets=True).reason
+    assert reason.startswith("its set is not the best: RAUs [1] reach 3.54 bit/J")
+    assert loss in reason
