@@ -11,6 +11,10 @@ from scipy import sparse
 
 from reference import interrupts
 
+#: CVXPY's default way to assemble the matrix takes time quadratic in the constraints, and from
+#: about here its linear one is faster.
+_MANY_CONSTRAINTS = 250
+
 
 class _Clarabel(clarabel_conif.CLARABEL):
     """CVXPY's interface, which also looks for Ctrl-C after each iteration."""
@@ -94,9 +98,11 @@ def require_installed(solver: str) -> None:
 def run(program: cp.Problem, solver: str, precision: float, again: bool) -> dict[str, Any]:
     """Solve a program in place. Returns the backend's own account, which decides nothing."""
     backend = BACKENDS[solver]
+    settings = backend.settings(precision, again)
+    assembly = "COO" if len(program.constraints) > _MANY_CONSTRAINTS else None
     started = time.perf_counter()
     try:
-        program.solve(backend.interface(), **backend.settings(precision, again))
+        program.solve(backend.interface(), canon_backend=assembly, **settings)
     except BaseException as error:
         # A panic inside Clarabel is no Exception, and its class cannot be imported.
         if not isinstance(error, cp.SolverError) and type(error).__name__ != "PanicException":

@@ -10,7 +10,7 @@ import reference
 from dasmodel import Cell, InputError, Problem, Status
 from dasmodel.metrics import OBJECTIVE_FIELD
 from dasmodel.problem import OBJECTIVES
-from reference import forms, sizes
+from reference import backends, forms, sizes
 from reference.driver import attempt
 from tests.known import gaussian
 
@@ -53,6 +53,19 @@ def test_the_papers_twenty_raus_are_solved_with_small_cones(solver):
     assert (solution.status, solution.details["form"]) == (Status.OPTIMAL, "small-cones")
     assert solution.efficiency == pytest.approx(fastsolvers.solve(problem).efficiency, rel=1e-6)
     assert sizes.choose_form(Cell(raus=2).drop(), solver) == "one-cone"
+
+
+def test_the_assembly_of_large_programs_gives_the_same_answer(monkeypatch):
+    def efficiency():
+        problem = PROBLEMS["a guard band and a total limit"]
+        return [
+            attempt(problem, "efficiency", "scs", 1e-6, 1e-9, form=f).efficiency
+            for f in forms.FORMS
+        ]
+
+    usual = efficiency()
+    monkeypatch.setattr(backends, "_MANY_CONSTRAINTS", 0)
+    assert efficiency() == pytest.approx(usual, rel=1e-7)
 
 
 def test_the_size_is_that_of_the_program():
