@@ -74,6 +74,8 @@ def bench(
       mimo-das bench --solver mine.py:solve --objective rate --hold raus=1
     """
     from crosscheck import solvers
+
+    solvers.require_our_reference()
     from crosscheck.benchmark import plan
     from crosscheck.benchmark.sweep import Sweep
     from crosscheck.benchmark.targets import Targets

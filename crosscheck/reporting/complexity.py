@@ -52,7 +52,7 @@ def sections(run: Run, slug: str) -> Iterator[Section]:
     if sweep.empty:
         return
     method = (
-        f"All solvers meet the same {run.settings['sweep']['instances']} drops at each size, in "
+        f"All solvers meet the same drops, {run.settings['sweep']['instances']} at each size, in "
         f"{', '.join(sorted(set(sweep['regime'])))}, but for the rows listed as skipped. An "
         "accuracy is reached when verify certifies it. A backend is timed by its own clock, at "
         "the loosest setting that reaches the accuracy"
@@ -60,8 +60,13 @@ def sections(run: Run, slug: str) -> Iterator[Section]:
         "measured counts of operations times a cost for each; the costs of every built-in solver "
         "but newton are models, and so are the paper's formulas."
     )
+    for axis, size in run.settings["sweep"].get("held", {}).items():
+        method += f" The size {axis.replace('_', '-')} is held at {size}."
     if is_users(sweep).any():
-        method += " Any other solver is timed in its own code, and reports its own counts."
+        method += (
+            " Your own solver is timed in its own code, and reports its own counts. Where it "
+            "missed an accuracy, its name is followed by its worst gap."
+        )
     section = Section("Complexity", blocks=[*[measured] * targets.empty, method])
     if (sweep["outcome"] != "skipped").any():
         growth = Growth(run, slug)

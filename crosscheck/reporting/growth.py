@@ -76,17 +76,20 @@ class Growth:
         blocks += [self._counts(), self._forms(), self._against_the_dual()]
         return (b for b in blocks if (b.panels if isinstance(b, Figure) else b.rows))
 
-    def findings(self) -> list[str]:
-        """The paper's claim, at the largest size of each form."""
+    def findings(self) -> Iterator[str]:
+        """How the user's solvers did, and the paper's claim at the largest size of each form."""
+        for solver, own in self.solvers[is_users(self.solvers)].groupby("solver", sort=False):
+            share = f"{(own['outcome'] == 'reached').sum()} of {len(own)} instances"
+            yield f"In the benchmark, {solver} reached {self.accuracy:.0e} on {share}."
         largest = {row[1]: row for row in self._against_the_dual().rows}
+        unit = _AXES[self.axes[0]].replace("Antennas", "antennas").replace("Receive", "receive")
         parts = [
-            f"{show(row[3])} times with {form} at {row[0]}"
+            f"{show(row[3])} times as long with {form} at {row[0]} {unit}"
             for form in _FORMS.values()
             if (row := largest.get(f"clarabel, {form}"))
         ]
-        unit = _AXES[self.axes[0]].replace("Antennas", "antennas").replace("Receive", "receive")
-        opening = "Over the time of the paper's dual algorithms, Clarabel takes"
-        return [f"{opening} {' and '.join(f'{part} {unit}' for part in parts)}."] if parts else []
+        if parts:
+            yield f"Against the paper's dual algorithms, Clarabel takes {', and '.join(parts)}."
 
     def _along(self, rows: pd.DataFrame, axis: str) -> pd.DataFrame:
         """The rows in which every other size is the base cell's."""
@@ -178,8 +181,8 @@ class Growth:
         return Table(
             f"{self.slug}-flops",
             Maths(
-                f"Mean counts at ${self.accuracy:.0e}$, with $I = {cell['raus']}$ RAUs of "
-                f"$M_i = {cell['antennas']}$ antennas and $N = {cell['receive_antennas']}$."
+                f"Mean counts at ${self.accuracy:.0e}$, with $I = {cell['raus']}$, "
+                f"$M_i = {cell['antennas']}$ and $N = {cell['receive_antennas']}$."
             ),
             ("Regime", "Solver", "Iterations", *loops, "Flops", "Paper's formula"),
             means.sort_values("regime", kind="stable").to_numpy().tolist(),
@@ -200,9 +203,11 @@ class Growth:
             )
             listed.append((int(size), label, int(own["solve_seconds"].count()), *means))
         caption = (
-            "The paper's claim of lower complexity, against both conic forms: cost over that of "
-            f"subgradient on the same instances at ${self.accuracy:.0e}$, as geometric means."
+            "Cost over that of the paper's dual algorithms (subgradient), on the same instances "
+            f"at ${self.accuracy:.0e}$, as geometric means."
         )
+        if not self.forms.empty:
+            caption += " The paper's claim of lower complexity is against one cone."
         headings = (_AXES[axis], "Solver", "Instances", "Time", "Flops")
         return Table(f"{self.slug}-forms", Maths(caption), headings, listed, grouped=1)
 

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from crosscheck.running import store
+from tests.crosscheck.entrants.test_octave import needs_octave
 
 FILLING = """
 import numpy as np
@@ -90,6 +91,24 @@ def test_rows_are_not_reused_after_a_module_that_it_imports_has_changed(command)
     assert set(rows_of("mine.py:solve")["outcome"]) == {"reached"}
     write(0.25)
     assert "--overwrite" in command(words).error
+
+
+@needs_octave
+def test_a_per_antenna_solver_in_matlab(command):
+    lines = (
+        "function [F, info] = matched(problem)",
+        "  F = sqrt(problem.power_limits(:)) .* problem.H' ./ abs(problem.H');",
+        "  info.flops = 8 * numel(F);",
+        "end",
+    )
+    Path("matched.m").write_text("\n".join(lines), encoding="utf-8")
+    found = command(
+        "bench --solver matched.m --form precoder --objective rate --raus 1,3 --instances 1 "
+        "--hold antennas=1 --hold receive-antennas=1 --accuracy 1e-9 --repeats 1"
+    )
+    assert found.code == 0, found.err
+    rows = rows_of("matched.m")[["raus", "antennas", "outcome", "flops"]]
+    assert rows.to_numpy().tolist() == [[1, 1, "reached", 8], [3, 1, "reached", 24]]
 
 
 @pytest.mark.parametrize(
