@@ -1,0 +1,182 @@
+"""The targets of RAU selection: on the paper's cell, on weak channels, and over a batch.
+
+Each part takes a seed, and a scale that shrinks its samples. The targets are stated for 1.
+"""
+
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+import fastsolvers
+from crosscheck.benchmark import timing
+from crosscheck.benchmark.rows import Row, target
+from dasmodel import Cell, Problem, Solution
+from dasmodel.solution import Selection
+
+_ROUNDS = 15
+_HIGH_FLOOR = 800e6
+#: A limit on nodes, unlike one on time, gives every machine the same shares and gaps.
+_NODES = 5000
+
+
+def _count(full: int, scale: float) -> int:
+    return max(2, round(full * scale))
+
+
+def _some(settings: list[tuple], scale: float) -> list[tuple]:
+    return settings[:: -(-len(settings) // _count(len(settings), scale))]
+
+
+def _rayleigh(rng: np.random.Generator, raus: int, rows: int, snr_db: float) -> np.ndarray:
+    """Blocks of one antenna, where 1 W gives each receive antenna this mean SNR."""
+    real, imaginary = rng.standard_normal((2, raus, rows, 1))
+    return (real + 1j * imaginary) * np.sqrt(10 ** (snr_db / 10) / 2)
+
+
+def _with_floor(problem: Problem, share: float) -> Problem:
+    return replace(problem, min_rate=share * fastsolvers.solve(problem, "rate").rate)
+
+
+def _selection(solution: Solution) -> Selection:
+    assert solution.selection
+    return solution.selection
+
+
+def papers_cell(seed: int, scale: float) -> Iterator[Row]:
+    drops = _count(100, scale)
+    for floor in (0.0, _HIGH_FLOOR):
+        at = f"floor {floor / 1e6:.0f} Mbit/s"
+        times = [
+            timing.in_turns(
+                [partial(fastsolvers.select, p, name) for name in ("exact", "distance")], _ROUNDS
+            )
+            for p in Cell(raus=20).drops(drops, seed, min_rate=floor)
+        ]
+        exact, distance = np.median(times, axis=0)
+        detail = f"medians of {exact * 1e6:.0f} µs and {distance * 1e6:.0f} µs over {drops} drops"
+        yield target(f"exact over distance, 20 RAUs, {at}", exact / distance, "at most", 30, detail)
+
+        problems = list(Cell(raus=100).drops(drops, seed, min_rate=floor))
+        slowest = max(timing.seconds(partial(fastsolvers.select, p)) for p in problems)
+        found = [_selection(fastsolvers.select(p)) for p in problems]
+        detail = f"at worst {max(s.nodes for s in found)} nodes, and {slowest * 1e3:.1f} ms"
+        proven = sum(s.proven for s in found)
+        yield target(
+            f"Drops of 100 RAUs that exact proves, {at}", proven, "at least", drops, detail
+        )
+
+
+def against_exhaustive(seed: int, scale: float) -> Iterator[Row]:
+    raus = 20 if scale >= 1 else 12
+    worst, notes = 0.0, []
+    for index, floor in enumerate((0.0, _HIGH_FLOOR, 1.25 * _HIGH_FLOOR)):
+        drop = Cell(raus=raus).drop(seed, index, min_rate=floor)
+        exact, every = (fastsolvers.select(drop, name) for name in ("exact", "exhaustive"))
+        difference = abs(exact.efficiency / every.efficiency - 1)
+        worst = max(worst, difference, exact.status != every.status)
+        sets = "the same set" if exact.active == every.active else "another set"
+        notes.append(
+            f"floor {floor / 1e6:.0f} Mbit/s: {exact.status}, {sets} of {len(exact.active)}"
+        )
+    measure = f"Relative difference of exact from exhaustive, 3 drops of {raus} RAUs"
+    yield target(measure, worst, "at most", 1e-8, "; ".join(notes))
+
+
+def one_receive_antenna(seed: int, scale: float) -> Iterator[Row]:
+    """Equal hardware. A search that is not proven counts as infinitely slow."""
+    rng, found = np.random.default_rng(seed), []
+    grid = list(product((8, 42, 128), range(-70, 31, 5), (0, 0.1, 0.5, 0.9, 0.999)))
+    for raus, snr_db, share in (settings := _some(grid, scale)):
+        problem = _with_floor(Problem(_rayleigh(rng, raus, 1, snr_db), 1.0), share)
+        exact = partial(fastsolvers.select, problem, node_limit=_NODES)
+        ours, norm = timing.in_turns([exact, partial(fastsolvers.select, problem, "norm")], 5)
+        found.append((ours / norm if _selection(exact()).proven else np.inf, ours))
+    ratios, seconds = np.transpose(found)
+    raus, snr_db, share = settings[ratios.argmax()]
+    detail = (
+        f"{len(settings)} settings of 8 to 128 RAUs, −70 to 30 dB and floors up to 99.9% of the "
+        f"most rate; the worst has {raus} RAUs, {snr_db} dB and {share:.1%}; "
+        f"no proof took over {seconds.max() * 1e3:.1f} ms"
+    )
+    yield target(
+        "exact over norm with one receive antenna, at worst", ratios.max(), "at most", 100, detail
+    )
+
+
+def unequal_hardware(seed: int, scale: float) -> Iterator[Row]:
+    """One receive antenna, with limits and circuit powers drawn anew for each RAU."""
+    rng = np.random.default_rng(seed)
+    grid = list(product((1.01, 2, 10), (-60, -45, -30, -15, 0), (0, 0.3, 0.9)))
+    for raus in (128, _count(512, scale)):
+        found, slowest = [], 0.0
+        for factor, snr_db, share in _some(grid, scale):
+            limits, circuits = factor ** rng.uniform(-1, 1, (2, raus))
+            blocks = _rayleigh(rng, raus, 1, snr_db)
+            problem = Problem(blocks, limits, rf_chain_power=circuits, static_power=circuits)
+            problem, started = _with_floor(problem, share), time.perf_counter()
+            found.append(fastsolvers.select(problem, node_limit=_NODES))
+            slowest = max(slowest, time.perf_counter() - started)
+        detail = (
+            f"{len(found)} settings: hardware within a factor of 1.01, 2 or 10, −60 to 0 dB, three "
+            f"floors; at worst {max(_selection(s).nodes for s in found):,} nodes, {slowest:.2g} s "
+            f"and a gap of {max(s.gap for s in found):.1e}"
+        )
+        measure = f"Share proven with one receive antenna and {raus} unequal RAUs"
+        proven = np.mean([_selection(s).proven for s in found])
+        yield target(measure, float(proven), "at least", 0.95, detail)
+
+
+def several_receive_antennas(seed: int, scale: float) -> Iterator[Row]:
+    """I.i.d. Rayleigh entries make the problem hard, so these targets only guard the reach."""
+    rng, gaps, gains = np.random.default_rng(seed), [], []
+    grid = _some(list(product((-30, -20, -10, 0, 10), (2, 4, 8), (0, 0.5))), scale)
+    nodes = _count(_NODES, scale)
+    for raus, least in ((16, 0.9), (32, 0.5), (64, 0.3)):
+        by_snr: dict[int, list[Solution]] = {}
+        for snr_db, rows, share in grid:
+            problem = _with_floor(Problem(_rayleigh(rng, raus, rows, snr_db), 1.0), share)
+            solution = fastsolvers.select(problem, node_limit=nodes)
+            by_snr.setdefault(snr_db, []).append(solution)
+            if not _selection(solution).proven:
+                gaps.append(solution.gap)
+                gains.append(solution.efficiency / fastsolvers.select(problem, "norm").efficiency)
+        proven = {db: sum(_selection(s).proven for s in each) for db, each in by_snr.items()}
+        detail = "; ".join(
+            f"{db} dB: {proven[db]} of {len(each)}"
+            + f", gap up to {max(s.gap for s in each):.2g}" * (proven[db] < len(each))
+            for db, each in by_snr.items()
+        )
+        measure = f"Share proven in {nodes:,} nodes, {raus} i.i.d. RAUs, 2 to 8 receive antennas"
+        yield target(measure, sum(proven.values()) / len(grid), "at least", least, detail)
+    detail = "every search was complete"
+    if gaps:
+        detail = (
+            f"{len(gaps)} unfinished searches, with a median gap of {np.median(gaps):.2g}; their "
+            f"sets have {min(gains):.3f} to {max(gains):.3f} times the efficiency of norm's"
+        )
+    yield target("Largest gap on that grid", max(gaps, default=0.0), "at most", 0.5, detail)
+
+
+def over_a_batch(seed: int, scale: float) -> Iterator[Row]:
+    batch = timing.mixed_drops(Cell(), _count(20_000, scale), seed)
+    calls = [partial(fastsolvers.select_batch, batch, "exact", threads) for threads in (1, 2)]
+    fixed = partial(fastsolvers.solve_batch, batch, "efficiency", 1)
+    one, two, solve = timing.in_turns([*calls, fixed], _ROUNDS)
+    detail = f"{one / len(batch) * 1e6:.1f} µs and {solve / len(batch) * 1e6:.1f} µs a drop"
+    yield target("select_batch over solve_batch, on one thread", one / solve, "at most", 10, detail)
+    detail = f"{one:.3f} s and {two:.3f} s for {len(batch):,} drops"
+    yield target("select_batch on one thread over two", one / two, "at least", 1.5, detail)
+
+
+PARTS = (
+    papers_cell,
+    against_exhaustive,
+    one_receive_antenna,
+    unequal_hardware,
+    several_receive_antennas,
+    over_a_batch,
+)
