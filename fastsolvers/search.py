@@ -88,17 +88,19 @@ class Search:
     def begun(self) -> int:
         return int(np.count_nonzero(self.progress["task"] != sets.START))
 
-    def results(self, count: int) -> tuple[NDArray[np.bool_], list[tuple[float, int, bool]]]:
+    def results(self, count: int) -> tuple[NDArray[np.bool_], list[float], list[int], list[int]]:
         """Of the first `count` cases, the last of which is cut short if it is still under way.
 
-        Returns their sets as masks, with all RAUs where there is no incumbent, and for each its
-        bound in bit/J, its nodes and whether the search is complete.
+        Returns their sets as masks, with all RAUs where there is no incumbent, their bounds in
+        bit/J, their nodes, and their depths, which are negative where the search is complete.
         """
         if self.case < count and self.progress["task"][count - 1] != sets.DONE:
             self._cut(count - 1)
-        records = self.progress[:count].tolist()
-        found = [(closed * self.unit, nodes, depth < 0) for closed, nodes, depth, *_ in records]
-        return self.best[:count] | (self.progress["best"][:count, None] == 0), found
+        records, members = self.progress[:count], self.best[:count]
+        if 0 in (best := records["best"]).tolist():
+            members[best == 0] = True
+        bounds = [closed * self.unit for closed in records["closed"].tolist()]
+        return members, bounds, records["nodes"].tolist(), records["depth"].tolist()
 
     def describe(self) -> str:
         """How far the current case has come, for a line of progress."""

@@ -4,7 +4,7 @@ import math
 import sys
 import time
 from dataclasses import replace
-from itertools import compress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,8 @@ MAX_EXHAUSTIVE_RAUS = 22
 _ENTRIES_PER_PART = 1 << 16
 #: Cases differ widely in cost, so even a small batch is cut into this many parts for each thread.
 _PARTS_PER_THREAD = 8
+#: What `_assess` returns, as a record.
+_ASSESSED = np.dtype("O,f8,?,f8,i8")
 
 
 def select(
@@ -59,12 +61,13 @@ def select(
     search = Search(problem, problem.stack[None], np.array([problem.min_rate]), distances, plan)
 
     def conclude() -> Solution:
-        members, (found,) = search.results(1)
+        members, (ceiling,), (nodes,), (depth,) = search.results(1)
         solution = newton.solve(problem, "efficiency", plan.set_tolerance, members[0])
-        status, gap, *rest = _assess(
-            plan, solution.status, solution.gap, solution.efficiency, *found
+        status, gap, proven, ceiling, nodes = _assess(
+            plan, solution.status, solution.gap, solution.efficiency, ceiling, nodes, depth
         )
-        return replace(solution, status=status, gap=gap, selection=Selection(strategy, *rest))
+        selection = Selection(strategy, proven, ceiling, nodes)
+        return replace(solution, status=status, gap=gap, selection=selection)
 
     try:
         if search.advance():
@@ -149,19 +152,20 @@ def _assess(
     efficiency: float,
     ceiling: float,
     nodes: int,
-    complete: bool,
+    depth: int,
 ) -> tuple[Status, float, bool, float, int]:
     """The status and gap of the chosen set's solution, then `Selection`'s proven, bound, nodes."""
-    proving = plan.strategy in PROVING
+    proving, complete = plan.strategy in PROVING, depth < 0
     if status == Status.INFEASIBLE:
         return status, gap, proving, 0.0 if proving else math.inf, nodes
     if not proving:
         return status if complete else Status.ITERATION_LIMIT, gap, False, math.inf, nodes
     if math.isfinite(gap):
         gap = bound.relative_gap(efficiency, ceiling, "efficiency")
-        unproven = Status.INACCURATE if complete else Status.ITERATION_LIMIT
-        status = Status.OPTIMAL if gap <= plan.tolerance else unproven
-    return status, gap, status == Status.OPTIMAL, max(ceiling, efficiency), nodes
+        if gap <= plan.tolerance:
+            return Status.OPTIMAL, gap, True, max(ceiling, efficiency), nodes
+        status = Status.INACCURATE if complete else Status.ITERATION_LIMIT
+    return status, gap, False, max(ceiling, efficiency), nodes
 
 
 class _BatchJob:
@@ -203,17 +207,14 @@ class _BatchJob:
         """Solve the sets that a search has chosen, in the cases that it has begun."""
         search, solved = self.running[first], self.solved
         if count := search.begun():
-            part, (members, found) = slice(first, first + count), search.results(count)
+            part, (members, *found) = slice(first, first + count), search.results(count)
             tolerance = self.plan.set_tolerance
             newton.solve_part(self.batch, "efficiency", tolerance, solved, part, members)
             own = (each[part].tolist() for each in (solved.status, solved.gap, solved.efficiency))
-            rows = [
-                _assess(self.plan, *case, *rest) for *case, rest in zip(*own, found, strict=True)
-            ]
-            for array, column in zip(self.assessed, zip(*rows, strict=True), strict=True):
-                array[part] = np.fromiter(column, array.dtype, count)
-            sets = (tuple(compress(range(self.batch.raus), row)) for row in members.tolist())
-            solved.active[part] = np.fromiter(sets, object, count)
+            rows = np.fromiter(map(partial(_assess, self.plan), *own, *found), _ASSESSED, count)
+            for field, array in enumerate(self.assessed):
+                array[part] = rows[f"f{field}"]
+            solved.active[part] = _as_tuples(members)
             self.done[part] = True
         del self.running[first]
 
@@ -222,3 +223,11 @@ class _BatchJob:
             self._conclude(first)
         cases = np.flatnonzero(self.done)
         return cases, self.solved[cases]
+
+
+def _as_tuples(members: np.ndarray) -> np.ndarray:
+    """The indices in each row of a mask. Equal rows share one tuple."""
+    rows = members.view(f"V{members.shape[1]}")[:, 0]
+    _, firsts, kinds = np.unique(rows, return_index=True, return_inverse=True)
+    sets = (tuple(members[first].nonzero()[0].tolist()) for first in firsts.tolist())
+    return np.fromiter(sets, object)[kinds]

@@ -16,6 +16,8 @@ from fastsolvers.kernels.workspace import Array, Instance
 #: The columns of a point where a line touches the sets.
 SLOPE, POWER, AMPLITUDE = range(3)
 MOST_LINES = 128
+#: The price of a total limit has this many steps to spend it to within this share.
+_PRICE_STEPS, _SPENT = 12, 1e-12
 #: Up to this amplitude, splitting it among several streams gains no rate.
 _ONE_STREAM_BELOW = math.sqrt(8)
 
@@ -26,31 +28,45 @@ def is_one_stream(instance: Instance) -> bool:
 
 
 @kernel
-def _touch(search: Search, order: Array, slope: float, point: Array) -> None:
-    """Write to `point` the most A − θE of any set of the current size. Ranks `order` by it."""
-    for rau in search.rau:
-        strength = math.sqrt(rau.gain)
-        rau.reply = math.sqrt(rau.limit)
-        if strength < 2 * slope * rau.reply:
-            rau.reply = strength / (2 * slope)
-        rau.score = (strength - slope * rau.reply) * rau.reply - slope * rau.circuit
-    rank(search.rau, order)
-    power, amplitude = choose(search, order, search.progress[0].size), 0.0
-    for i in range(len(search.rau)):
-        if search.members[i]:
-            power += search.rau[i].reply * search.rau[i].reply
-            amplitude += search.rau[i].reply * math.sqrt(search.rau[i].gain)
-    point[SLOPE], point[POWER], point[AMPLITUDE] = slope, power, amplitude
+def _touch(search: Search, order: Array, total: float, slope: float, point: Array) -> None:
+    """Write to `point` the most A − θE of any set of the current size. Ranks `order` by it.
+
+    Under a total limit, radiated watts cost `price` ≥ θ. Any such price gives a true line, and
+    Newton's iteration looks for the one that spends the total.
+    """
+    price = slope
+    for _ in range(_PRICE_STEPS):
+        for rau in search.rau:
+            strength = math.sqrt(rau.gain)
+            rau.reply = math.sqrt(rau.limit)
+            if strength < 2 * price * rau.reply:
+                rau.reply = strength / (2 * price)
+            rau.score = (strength - price * rau.reply) * rau.reply - slope * rau.circuit
+        rank(search.rau, order)
+        circuit = choose(search, order, search.progress[0].size)
+        power = free = amplitude = 0.0
+        for i in range(len(search.rau)):
+            if search.members[i]:
+                rau = search.rau[i]
+                power += rau.reply * rau.reply
+                free += rau.reply * rau.reply * (rau.reply < math.sqrt(rau.limit))
+                amplitude += rau.reply * math.sqrt(rau.gain)
+        point[SLOPE], point[POWER], point[AMPLITUDE] = slope, circuit + power, amplitude
+        if price > slope:
+            point[POWER], point[AMPLITUDE] = circuit + total, amplitude + price * (total - power)
+        if power <= total * (1 + _SPENT) and (price == slope or power >= total * (1 - _SPENT)):
+            return
+        if free > 0 and total > power - free:
+            price = max(slope, price * math.sqrt(free / (total - power + free)))
+        else:
+            price = max(slope, amplitude / (2 * math.sqrt(power * total)))
 
 
 @kernel
-def _most_efficiency(
-    E: float, A: float, run: float, rise: float, least: float, most: float
-) -> float:
-    """The most ln(1 + A²) / E from (E, A) to (E + run, A + rise), where A ≥ least and E ≤ most."""
+def _most_efficiency(E: float, A: float, run: float, rise: float, least: float) -> float:
+    """The most ln(1 + A²) / E from (E, A) to (E + run, A + rise), where A ≥ `least`."""
     first = (least - A) / rise if least > A else 0.0
-    last = (most - E) / run if most < E + run else 1.0
-    if first > last:
+    if first > 1:
         return 0.0
     # Dinkelbach's iteration, from both ends. Each of its steps has one local maximum inside.
     highest, share = 0.0, first
@@ -61,9 +77,9 @@ def _most_efficiency(
             highest = efficiency
         elif step > 1:
             break
-        share, slope = last, highest * run / rise
+        share, slope = 1.0, highest * run / rise
         if step > 0 and slope < 1:
-            share = min(last, max(first, ((1 + math.sqrt(1 - slope * slope)) / slope - A) / rise))
+            share = min(1.0, max(first, ((1 + math.sqrt(1 - slope * slope)) / slope - A) / rise))
     return highest
 
 
@@ -75,36 +91,32 @@ def bound_by_amplitude(instance: Instance, search: Search, order: Array, points:
     under the two lines for certain. Where the two differ, a line parallel to the chord splits the
     piece. `points` is the stack of the points that are still ahead.
     """
-    _touch(search, order, 0.0, points[0])
+    _touch(search, order, instance.total, 0.0, points[0])
     if points[0, AMPLITUDE] > _ONE_STREAM_BELOW and not is_one_stream(instance):
         return math.inf
     size = search.progress[0].size
-    least, dearest = math.sqrt(math.expm1(instance.floor * (1 - 2 * ROUNDING))), 0.0
-    for rau in search.rau:
-        dearest = max(dearest, rau.circuit)
-    most = (instance.total + size * dearest) * (1 + ROUNDING)
-
+    least = math.sqrt(math.expm1(instance.floor * (1 - 2 * ROUNDING)))
     slope, E, A = math.inf, choose(search, search.orders[CHEAPEST], size), 0.0
     bound, reached, leading, ahead, lines = 0.0, 0.0, 0.0, 0, 1
     while ahead >= 0:
         point = points[ahead]
         run, rise = max(point[POWER] - E, 0.0), max(point[AMPLITUDE] - A, 0.0)
-        upper = chord = _most_efficiency(E, A, run, rise, least, most)
+        upper = chord = _most_efficiency(E, A, run, rise, least)
         if chord > reached:
             reached, leading = chord, point[SLOPE]
         if slope * run > rise > point[SLOPE] * run:
             before = (rise - point[SLOPE] * run) / (slope - point[SLOPE])
             after = point[SLOPE] * (run - before)
             upper = max(
-                _most_efficiency(E, A, before, rise - after, least, most),
-                _most_efficiency(E + before, A + rise - after, run - before, after, least, most),
+                _most_efficiency(E, A, before, rise - after, least),
+                _most_efficiency(E + before, A + rise - after, run - before, after, least),
             )
         enough = max(reached, search.progress[0].best) * (1 + search.tolerance / 2)
         if upper > enough and lines < len(points):
             ahead, lines = ahead + 1, lines + 1
-            _touch(search, order, rise / run, points[ahead])
+            _touch(search, order, instance.total, rise / run, points[ahead])
         else:
             bound, ahead = max(bound, upper), ahead - 1
             slope, E, A = point[SLOPE], point[POWER], point[AMPLITUDE]
-    _touch(search, order, leading, points[0])
+    _touch(search, order, instance.total, leading, points[0])
     return bound * (1 + ROUNDING)

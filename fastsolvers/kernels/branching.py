@@ -20,6 +20,8 @@ from fastsolvers.kernels.sets import (
 )
 from fastsolvers.kernels.workspace import Instance, Workspace
 
+_SIZES_BY_BOUND = 4
+
 
 @kernel
 def plant(pool: Workspace, instance: Instance, search: Search) -> None:
@@ -58,17 +60,25 @@ def enter(search: Search) -> None:
 
 @kernel
 def take_up_size(search: Search) -> bool:
-    """Write to `size` the open one with the highest bound that this node has not yet taken up."""
+    """Write to `size` the open one with the highest bound that this node has not yet taken up.
+
+    A root that needs many goes on from coarse to fine, as in 64, 32, 48, 16, so that it has met a
+    set of about the right size wherever it is stopped.
+    """
     record = search.progress[0]
-    bounds = search.bounds[record.depth]
-    record.size = 0
+    bounds, taken = search.bounds[record.depth], 0
+    for rau in search.rau:
+        taken += rau.visit == record.nodes
+    record.size = coarsest = 0
     for size in range(1, len(bounds)):
-        if search.rau[size - 1].visit != record.nodes and bounds[size] > bounds[record.size]:
-            record.size = size
-    if not is_open(search, bounds[record.size]):
-        return False
-    search.rau[record.size - 1].visit = record.nodes
-    return True
+        if search.rau[size - 1].visit == record.nodes or not is_open(search, bounds[size]):
+            continue
+        step = size & -size if record.depth == 0 and taken >= _SIZES_BY_BOUND else 1
+        if step > coarsest or (step == coarsest and bounds[size] > bounds[record.size]):
+            record.size, coarsest = size, step
+    if record.size > 0:
+        search.rau[record.size - 1].visit = record.nodes
+    return record.size > 0
 
 
 @kernel

@@ -162,7 +162,7 @@ def search_cases(
             if record.task == UNION:
                 relax_union(work, search)
             # As a constant, the objective would make Numba compile all of Newton's method again.
-            solve(work, np.int64(EFFICIENCY), tolerance)
+            solve(work, np.int64(EFFICIENCY), tolerance)  # type: ignore[arg-type]
             kept = record.task != UNION and keep_if_better(work, search, method == IN_ORDER)
 
             if method == EXACT:

@@ -30,6 +30,8 @@ from fastsolvers.kernels.workspace import TOTAL, Array, Instance, Workspace, loa
 _AVERAGING_STEPS = 6
 #: At the root, μ is bisected this often for a size whose bound is this far above the incumbent.
 _BISECTIONS, _FAR = 3, 1.05
+#: A search among so few is over before anyone looks at its gap.
+_FEW_RAUS = 8
 
 
 def _tangent_point() -> float:
@@ -146,7 +148,7 @@ def bound_by_envelope(
             rau.weight += (reply - rau.weight) / (step + 2)
     # The bound is tightest where it equals μ. The root's is the gap of an unfinished search.
     low = record.best
-    for _ in range(_BISECTIONS if record.depth == 0 else 0):
+    for _ in range(_BISECTIONS if record.depth == 0 and record.undecided > _FEW_RAUS else 0):
         if not 0 < _FAR * record.best < bounds[record.size] < math.inf:
             break
         mu = (low + bounds[record.size]) / 2

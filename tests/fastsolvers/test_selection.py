@@ -147,11 +147,23 @@ def test_one_receive_antenna_takes_the_strongest_k_of_128(snr_db, share):
         assert solution.efficiency == pytest.approx(max(map(efficiency, prefixes)), rel=1e-8)
 
 
+@pytest.mark.parametrize("total", [None, 3, 30])
 @pytest.mark.parametrize("share", [0, 0.5])
-def test_one_receive_antenna_is_proven_with_unequal_hardware(share):
+def test_one_receive_antenna_is_proven_with_unequal_hardware(share, total):
     limits, static = np.random.default_rng(0).uniform(0.5, 2, (2, 128))
-    problem = with_floor(Problem(0.008 * gaussian(128, 1, 1), limits, static_power=static), share)
-    assert fastsolvers.select(problem, node_limit=20_000).selection.proven
+    hardware = {"static_power": static, "total_power_limit": total}
+    problem = with_floor(Problem(0.008 * gaussian(128, 1, 1), limits, **hardware), share)
+    assert fastsolvers.select(problem, node_limit=2000).selection.proven
+
+
+def test_a_root_that_is_cut_short_has_met_large_sets(monkeypatch):
+    problem = Problem(0.01 * gaussian(200, 4, 1), 1.0)
+    monkeypatch.setattr("fastsolvers.search._WORK_PER_SLICE", 0)
+    search = Search(problem, problem.stack[None], np.zeros(1), None, Plan("exact", 1e-9))
+    for _ in range(20):
+        search.advance()
+    assert search.progress["nodes"] == 1
+    assert search.progress["best"] * search.unit > 0.9 * fastsolvers.solve(problem).efficiency
 
 
 def test_copies_of_an_rau_do_not_multiply_the_search():
