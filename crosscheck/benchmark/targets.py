@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import fastsolvers
-from crosscheck.benchmark import fresh, reference, sizes, timing
+from crosscheck.benchmark import fresh, reference, selection, sizes, timing
 from crosscheck.benchmark.rows import Row, target
 from dasmodel import Cell, ProblemBatch
 from dasmodel.problem import OBJECTIVES
@@ -18,7 +18,6 @@ _ROUNDS = 15
 #: On a shared host the speed of a core varies by a fifth from one second to the next.
 _THREAD_ROUNDS = 75
 _PEER_ACCURACY = 1e-6
-_HIGH_FLOOR = 800e6
 
 
 def _in_turns(*calls: Callable[[], object]) -> list[float]:
@@ -36,15 +35,9 @@ class Targets:
     scale: float = 1.0
 
     def parts(self) -> list[Callable[[], Iterator[Row]]]:
-        return [
-            self.against_peers,
-            self.threads,
-            self.growth,
-            self.volume,
-            self.compiling,
-            self.selection,
-            *(partial(part, self.seed, self.scale) for part in (*sizes.PARTS, *reference.PARTS)),
-        ]
+        own = [self.against_peers, self.threads, self.growth, self.volume, self.compiling]
+        others = (*sizes.PARTS, *selection.PARTS, *reference.PARTS)
+        return [*own, *(partial(part, self.seed, self.scale) for part in others)]
 
     def _count(self, full: int) -> int:
         return 2 * max(1, round(full * self.scale / 2))
@@ -127,44 +120,3 @@ class Targets:
         yield target(
             "Seconds to compile with an empty cache", sum(found.values()), "at most", 60, detail
         )
-
-    def selection(self) -> Iterator[Row]:
-        drops = self._count(100)
-        for floor in (0.0, _HIGH_FLOOR):
-            at = f"floor {floor / 1e6:.0f} Mbit/s"
-            times = [
-                _in_turns(*(partial(fastsolvers.select, p, name) for name in ("exact", "distance")))
-                for p in Cell(raus=20).drops(drops, self.seed, min_rate=floor)
-            ]
-            exact, distance = np.median(times, axis=0)
-            detail = (
-                f"medians of {exact * 1e6:.0f} µs and {distance * 1e6:.0f} µs over {drops} drops"
-            )
-            yield target(
-                f"exact over distance, 20 RAUs, {at}", exact / distance, "at most", 30, detail
-            )
-
-            problems = list(Cell(raus=100).drops(drops, self.seed, min_rate=floor))
-            slowest = max(timing.seconds(partial(fastsolvers.select, p)) for p in problems)
-            found = [s.selection for s in map(fastsolvers.select, problems) if s.selection]
-            detail = f"at worst {max(s.nodes for s in found)} nodes, and {slowest * 1e3:.1f} ms"
-            proven = sum(s.proven for s in found)
-            yield target(
-                f"Drops of 100 RAUs that exact proves, {at}", proven, "at least", drops, detail
-            )
-        yield self._against_exhaustive()
-
-    def _against_exhaustive(self) -> Row:
-        raus = 20 if self.scale >= 1 else 12
-        worst, notes = 0.0, []
-        for index, floor in enumerate((0.0, _HIGH_FLOOR, 1.25 * _HIGH_FLOOR)):
-            drop = Cell(raus=raus).drop(self.seed, index, min_rate=floor)
-            exact, every = (fastsolvers.select(drop, name) for name in ("exact", "exhaustive"))
-            worst = max(
-                worst, abs(exact.efficiency / every.efficiency - 1), exact.status != every.status
-            )
-            sets = "the same set" if exact.active == every.active else "another set"
-            found = f"{exact.status}, {sets} of {len(exact.active)}"
-            notes.append(f"floor {floor / 1e6:.0f} Mbit/s: {found}")
-        measure = f"Relative difference of exact from exhaustive, 3 drops of {raus} RAUs"
-        return target(measure, worst, "at most", 1e-8, "; ".join(notes))
