@@ -150,7 +150,7 @@ class Stopwatch:
 
     def _medians(self, setting: float, form: str | None) -> Measurement:
         found = self._first(setting, form)
-        if found.call_seconds > _REPEAT_BELOW_SECONDS:
+        if found.call_seconds > _REPEAT_BELOW_SECONDS and self._solver != "newton":
             return found
         times = [self._timed(setting, form)[1:] for _ in range(self._repeats)]
         inner, whole = np.median(times, axis=0).tolist()

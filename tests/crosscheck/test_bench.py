@@ -55,6 +55,13 @@ def test_a_backend_gets_the_loosest_setting_that_reaches_the_accuracy():
     assert found.gap <= 1e-6 < looser.gap
 
 
+def test_one_slow_call_does_not_become_newtons_time(monkeypatch):
+    monkeypatch.setattr(timing, "_REPEAT_BELOW_SECONDS", 0)
+    monkeypatch.setattr(timing, "_kernel_seconds", lambda *_: 123.0)
+    [found] = timing.measure("newton", Cell(raus=2).drop(), "rate", [1e-6], 1)
+    assert found.solve_seconds == 123
+
+
 def test_by_default_clarabel_meets_50_raus_on_two_drops_at_one_accuracy(monkeypatch):
     monkeypatch.setattr(timing.Stopwatch, "at", lambda *_: 1 / 0)
     sweep = Sweep(solvers=("clarabel",), objective="rate")
