@@ -20,7 +20,7 @@ def counted(solver: str, problem: Problem, solution: Solution) -> float:
     if solver == "newton":
         return float(solution.details["flops"])
     if solver.startswith("subgradient"):
-        return _subgradient(*problem.H.shape, solution.details)
+        return _subgradient(problem.receive_antennas, problem.transmit_antennas, solution.details)
     step = _interior_point_step if solver == "clarabel" else _splitting_step
     return solution.iterations * step(problem, solution.details["form"])
 
