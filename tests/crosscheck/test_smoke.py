@@ -52,7 +52,7 @@ def test_bad_usage_is_refused(command, words):
 
 
 def test_help_and_version(run):
-    assert "--solver TEXT" in run("check --help")
+    assert "--seed N" in run("check --help")
     assert run("--version").startswith("mimo-das ")
 
 
