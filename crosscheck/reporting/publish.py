@@ -61,7 +61,8 @@ def panel_files(panel: Panel) -> dict[str, bytes]:
 
 
 def write(sections: Sequence[Section], folder: Path) -> list[Path]:
-    files, svgs = {}, {}
+    files: dict[str, bytes] = {}
+    svgs = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Figure):
             for panel in block.panels:

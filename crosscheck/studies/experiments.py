@@ -7,11 +7,13 @@ from functools import partial
 from itertools import product
 from typing import Any
 
+import numpy as np
+
 import fastsolvers
 from crosscheck.running.executors import Rows
 from crosscheck.running.runner import Job
 from crosscheck.studies.settings import Study
-from dasmodel import Cell, Problem, Solution, Status, metrics
+from dasmodel import Cell, Problem, ProblemBatch, Solution, Status, metrics
 from dasmodel.solution import Step
 from fastsolvers import centralised, paper
 
@@ -20,14 +22,18 @@ EPSILON = 1e-5
 #: How long the step rules of Algorithm 2 are followed: twice what the paper claims to need.
 STEPS_FOLLOWED = 100
 SCHEMES = ("exact", "distance", "norm", "all", "rate", "centralised")
-_DROPS_PER_SHARD = 10
 _MAP_RAUS = 20
 
 Row = dict[str, Any]
 
 
+def _shard_size(study: Study) -> int:
+    """Larger batches cost less for each drop, but the workers need enough shards to share."""
+    return min(max(study.drops // 20, 10), 25)
+
+
 def job(study: Study) -> Job:
-    shards = math.ceil(study.drops / _DROPS_PER_SHARD)
+    shards = math.ceil(study.drops / _shard_size(study))
     return Job("study", asdict(study), shards, partial(rows, study), partial(_warm_up, study.cell))
 
 
@@ -37,7 +43,8 @@ def _warm_up(cell: Cell) -> None:
 
 def rows(study: Study, shard: int) -> Rows:
     found = list(_map(study)) if shard == 0 else []
-    drops = range(shard * _DROPS_PER_SHARD, min((shard + 1) * _DROPS_PER_SHARD, study.drops))
+    size = _shard_size(study)
+    drops = range(shard * size, min((shard + 1) * size, study.drops))
     points = {(study.cell.raus, floor) for floor in study.floors}
     points |= {(raus, floor) for raus in study.rau_counts for floor in study.rau_floors}
     for raus in sorted({raus for raus, _ in points}):
@@ -72,31 +79,32 @@ def _schemes(
             central[drop] = solution, len(antennas) / cell.antennas
         return central[drop]
 
-    def answers(scheme: str, floor: float) -> Iterable[tuple[Solution, float]]:
+    # The runner has a process on each core already.
+    most = fastsolvers.solve_batch(unfloored, "rate", threads=1) if "rate" in schemes else ()
+
+    def answers(scheme: str, batch: ProblemBatch) -> Iterable[tuple[Solution, float]]:
         if scheme == "centralised":
-            return (centralised_answer(drop, floor) for drop in drops)
-        # The runner has a process on each core already.
-        if scheme == "rate":
-            solved = fastsolvers.solve_batch(unfloored, "rate", threads=1)
-        else:
-            solved = fastsolvers.select_batch(replace(unfloored, min_rate=floor), scheme, threads=1)
+            return (centralised_answer(drop, batch.min_rate[0]) for drop in drops)
+        solved = most if scheme == "rate" else fastsolvers.select_batch(batch, scheme, threads=1)
         return ((solution, len(solution.active)) for solution in solved)
 
-    for floor, scheme in product(sorted(floors), schemes):
-        key = {"table": table, "raus": cell.raus, "floor": floor, "scheme": scheme}
-        floored = replace(unfloored[0], min_rate=floor)
-        for drop, (solution, active) in zip(drops, answers(scheme, floor), strict=True):
-            infeasible = solution.status == Status.INFEASIBLE
-            if scheme == "rate":
-                infeasible = not metrics.meets_floor(floored, solution.rate)
-            yield key | {
-                "drop": drop,
-                "status": str(solution.status),
-                "infeasible": float(infeasible),
-                "efficiency": solution.efficiency,
-                "rate": solution.rate,
-                "active": float(active),
-            }
+    for floor in sorted(floors):
+        batch = replace(unfloored, min_rate=np.full(len(drops), floor))
+        key, first = {"table": table, "raus": cell.raus, "floor": floor}, batch[0]
+        for scheme in schemes:
+            for drop, (solution, active) in zip(drops, answers(scheme, batch), strict=True):
+                infeasible = solution.status == Status.INFEASIBLE
+                if scheme == "rate":
+                    infeasible = not metrics.meets_floor(first, solution.rate)
+                yield key | {
+                    "scheme": scheme,
+                    "drop": drop,
+                    "status": str(solution.status),
+                    "infeasible": float(infeasible),
+                    "efficiency": solution.efficiency,
+                    "rate": solution.rate,
+                    "active": float(active),
+                }
 
 
 def _convergence(problem: Problem) -> Iterator[Row]:
