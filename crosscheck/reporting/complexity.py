@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from crosscheck.reporting.document import Axis, Curve, Figure, Panel, Section, Table
+from crosscheck.reporting.document import Axis, Curve, Figure, Maths, Panel, Section, Table
 from crosscheck.reporting.growth import INSTANCE, Growth, is_users, look
 from crosscheck.running.store import Run
 from crosscheck.text import show
@@ -98,7 +98,8 @@ def means_table(sweep: pd.DataFrame, slug: str) -> Table:
             timed = shared[reached | is_users(shared)]
             medians = [1e3 * _median(timed[f"{part}_seconds"]) for part in ("solve", "modelling")]
             figures = (*medians, float(means[solver] / means.min()), _median(shared["gap"]))
-            rows.append((f"{accuracy:.0e}", solver, len(shared), int(reached.sum()), *figures))
+            asked = Maths(f"${accuracy:.0e}$")
+            rows.append((asked, solver, len(shared), int(reached.sum()), *figures))
     caption = (
         "Times on the instances that no solver skipped: medians over those reached"
         f"{' (for your own solver, over all its answers)' * bool(is_users(sweep).any())}, and the "
