@@ -12,10 +12,11 @@ import numpy as np
 
 import fastsolvers
 from crosscheck.judging import balls
+from crosscheck.judging.amplitude import amplitude_bound
 from crosscheck.judging.fixed_set import feasible_value
 from crosscheck.judging.nodes import Nodes
 from crosscheck.judging.points import Mask
-from crosscheck.judging.set_bounds import Model, amplitude_bound, envelope_bound, union_bound
+from crosscheck.judging.set_bounds import Model, envelope_bound, union_bound
 from dasmodel import InputError, Problem, bound, metrics
 from dasmodel.tolerances import NEWTON_GAP, ROUNDING
 from dasmodel.validation import Complexes

@@ -13,7 +13,7 @@ from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
 from crosscheck.text import quantity
 from dasmodel import Problem, Solution, bound, metrics
 from dasmodel.metrics import OBJECTIVE_UNIT, Performance
-from dasmodel.tolerances import ROUNDING, SVD_LOSS
+from dasmodel.tolerances import NEWTON_GAP, ROUNDING, SVD_LOSS
 from dasmodel.validation import Complexes, Reals
 
 
@@ -176,8 +176,8 @@ class Judge:
 
     def _witness(self, claim: Answer, objective: str) -> Solution:
         if (key := (claim.active, objective)) not in self.witnesses:
-            tight = {"tolerance": ROUNDING} if claim.claims_infeasible else {}
-            self.witnesses[key] = fastsolvers.solve(claim.problem, objective, **tight)
+            gap = ROUNDING if claim.claims_infeasible else NEWTON_GAP
+            self.witnesses[key] = fastsolvers.solve(claim.problem, objective, tolerance=gap)
         return self.witnesses[key]
 
     def _rounding_may_decide(

@@ -1,6 +1,6 @@
-"""Three ways to show that no set of a node beats an efficiency t. docs/verdicts.md derives them.
+"""Prices that show that no set of a node beats an efficiency t. docs/verdicts.md derives this.
 
-Each takes nodes and returns those that it could not rule out. Rates are in nats, and E = Σ p_i + C
+A bound takes nodes and returns those that it could not rule out. Rates are in nats, and E = Σ p + C
 is the consumed power times the amplifiers' efficiency.
 """
 
@@ -23,12 +23,10 @@ from dasmodel.validation import MAX_MAGNITUDE, Complexes, Reals
 #: The d ≈ 4.92 up to which the concave envelope of f is a line from the origin: ln d = 2 − 2/d.
 _TANGENT = float(-2 / lambertw(-2 * math.exp(-2)).real)
 #: Raises a sum past what rounding may have taken from it.
-_SAFE = 1 + ROUNDING / 10
+SAFE = 1 + ROUNDING / 10
 _ENVELOPE_STEPS = 10
-#: Each round cuts a range of slopes into this many parts.
-_PARTS, _ROUNDS = 8, 14
-#: Nodes whose circuit powers are within this factor share one call of `newton`.
-_ALIKE = 1.2
+#: Rather than call `newton` more often than this, nodes within this factor share a call.
+_MOST_CALLS, _ALIKE = 16, 1.2
 
 
 @dataclass(frozen=True)
@@ -65,8 +63,8 @@ class Model:
     @property
     def cost(self) -> float:
         """The work of bounding one node, roughly in multiplications of one step."""
-        K, N, M = self.H.shape
-        return K * N * (N + 4) * (M + 8 * N) / 4 + 20 * len(self.limits) + 500
+        (K, N, M), sorts = self.H.shape, 20 if self.problem.total_power_limit is None else 100
+        return K * N * (N + 4) * (M + 8 * N) / 4 + sorts * len(self.limits) + 500
 
     def per_antenna(self, values: Reals) -> Reals:
         """Nodes x RAUs, shaped to scale the columns of H."""
@@ -77,19 +75,16 @@ class Model:
 
         Both hold the RAU itself. Ties go by a fixed order, which some best set respects.
         """
-        grams = (block @ adjoint(block) for block in self.problem.channels)
-        own = self.problem.channels[rau] @ adjoint(self.problem.channels[rau])
         keys = (self.circuits, -self.limits, -metrics.gains(self.problem))
         rank = np.argsort(np.lexsort(keys))
-        above = (rank <= rank[rau]) & (self.limits >= self.limits[rau])
-        above &= self.circuits <= self.circuits[rau]
-        below = (rank >= rank[rau]) & (self.limits <= self.limits[rau])
-        below &= self.circuits >= self.circuits[rau]
-        for other, gram in enumerate(grams):
-            if above[other] or below[other]:
-                spectrum = np.linalg.eigvalsh(gram - own)
-                above[other] &= spectrum.min() >= 0
-                below[other] &= spectrum.max() <= 0
+        above = (rank <= rank[rau]) & (self.circuits <= self.circuits[rau])
+        below = (rank >= rank[rau]) & (self.circuits >= self.circuits[rau])
+        for other in np.flatnonzero(above ^ below):
+            better, worse = (other, rau) if above[other] else (rau, other)
+            H, weaker = self.problem.channels[better], self.problem.channels[worse]
+            share = min(1.0, self.limits[better] / self.limits[worse])
+            if np.linalg.eigvalsh(share * (H @ adjoint(H)) - weaker @ adjoint(weaker)).min() < 0:
+                above[other] = below[other] = False
         return above, below
 
 
@@ -101,8 +96,9 @@ def _ruled_out(
     Then rate − μE ≤ σ, and a set that meets the floor and beats t needs σ > floor × (1 − μ/t).
     Returns each RAU's score in σ, too.
     """
-    scores = gains * _SAFE - mu[..., None] * model.circuits
-    sigma = (constant + (least - mu) * model.total) * _SAFE + nodes.most(scores)
+    scores = gains * SAFE - mu[..., None] * model.circuits
+    total = np.minimum(model.total, nodes.most(model.limits))
+    sigma = (constant + (least - mu) * total) * SAFE + nodes.most(scores)
     return sigma < model.floor * (1 - ROUNDING) * (1 - mu / t), scores
 
 
@@ -150,7 +146,7 @@ def envelope_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
 def union_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
     """φ over every RAU that is not out, at `newton`'s prices. It is exact for a single set."""
     members = nodes.inside | nodes.free
-    prices, promise = _suggestions(model, members, -nodes.most(-model.circuits))
+    prices, promise = _suggestions(model, nodes)
     priced = np.all(~members | ((prices > 0) & np.isfinite(prices)), axis=1)
     prices = np.where(members & priced[:, None], prices, np.inf)
     d = np.linalg.svd(model.H * model.per_antenna(prices**-0.5), compute_uv=False) ** 2
@@ -167,78 +163,29 @@ def union_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
     return replace(nodes, promise=promise)[~(out & priced)]
 
 
-def _suggestions(model: Model, members: Mask, circuits: Reals) -> tuple[Reals, Reals]:
-    """`newton`'s prices and efficiency for each set of RAUs, at about this circuit power."""
-    problem, prices, promise = model.problem, np.zeros(members.shape), np.zeros(len(members))
-    circuits = circuits / problem.amplifier_efficiency
-    groups = np.floor(np.log(np.maximum(circuits, 1 / MAX_MAGNITUDE)) / math.log(_ALIKE))
-    for group in np.unique(groups):
+def _suggestions(model: Model, nodes: Nodes) -> tuple[Reals, Reals]:
+    """`newton`'s prices and efficiency for each union, at its sets' least cost and most power."""
+    problem, members = model.problem, nodes.inside | nodes.free
+    prices, promise = np.zeros(members.shape), np.zeros(len(nodes))
+    circuits = -nodes.most(-problem.circuit_powers)
+    totals = np.where(
+        nodes.single(), model.total, np.minimum(model.total, nodes.most(model.limits))
+    )
+    keys = np.log(np.maximum([circuits, totals], 1 / MAX_MAGNITUDE))
+    groups = np.unique(keys.round(9), axis=1, return_inverse=True)[1].ravel()
+    if groups.max() >= _MOST_CALLS:
+        groups = np.unique(keys // math.log(_ALIKE), axis=1, return_inverse=True)[1].ravel()
+    for group in range(groups.max() + 1):
         rows = groups == group
         H = problem.stack * model.per_antenna(members[rows])
         static = np.zeros(problem.raus)
         static[0] = min(circuits[rows].min(), MAX_MAGNITUDE)
-        settings = problem.settings() | {"rf_chain_power": 0.0, "static_power": static}
+        settings = problem.settings()
+        settings.update(rf_chain_power=0.0, static_power=static)
+        if (total := totals[rows].max()) < min(model.total, MAX_MAGNITUDE):
+            settings.update(total_power_limit=total)
         H = H if problem.wideband else H[:, 0]
         batch = ProblemBatch(H, problem.antennas, min_rate=problem.min_rate, **settings)
         solved = fastsolvers.solve_batch(batch, threads=1)
         prices[rows], promise[rows] = solved.prices, solved.efficiency
     return prices, promise
-
-
-def amplitude_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
-    """The rate is at most N ln(1 + A²/N), with A = Σ √(peak_i p_i), and exactly that for N = 1.
-
-    For each slope θ, sorting gives the set and powers with the most A − θE, and so a line that
-    bounds E from below. Ranges of θ are cut finer until such lines cover every A.
-    """
-    limits, exact = np.minimum(model.limits, model.total), model.H.shape[:2] == (1, 1)
-    most = nodes.most(np.sqrt(model.peaks * limits))
-    reach = np.sqrt(model.total * nodes.most(model.peaks)) * _SAFE
-    is_open, shares = np.zeros(len(nodes), np.bool_), nodes.shares.copy()
-    # One column for each range of θ that is still in doubt, with the node that owns it.
-    owner = np.arange(len(nodes))
-    ends = math.sqrt(t * model.peaks.max()) * np.outer([1e16, 1e-16], np.ones(len(nodes)))
-    for turn in range(_ROUNDS):
-        theta = np.geomspace(ends[0], ends[1], _PARTS + 1)
-        powers = np.minimum(limits, model.peaks / (2 * theta[..., None]) ** 2)
-        amplitudes, costs = np.sqrt(model.peaks * powers), powers + model.circuits
-        chosen = nodes[owner].top(amplitudes - theta[..., None] * costs)
-        A, E = (amplitudes * chosen).sum(axis=2), (costs * chosen).sum(axis=2)
-        lines = np.array([A * _SAFE, E, 1 / theta])
-        if turn == 0:  # The lines must also cover what lies before the first and after the last.
-            is_open |= _excess(model, t, lines[:, 0], 0 * most, lines[0, 0]) > 0
-            is_open |= most > lines[0, -1]
-        span = (A[:-1], np.minimum(lines[0, 1:], reach[owner]))
-        rising = A[1:] > A[:-1] * (1 + ROUNDING / 100)
-        doubt = rising & (_excess(model, t, lines[:, :-1], *span) > 0)
-        doubt &= _excess(model, t, lines[:, 1:], *span) > 0
-
-        # If the chord beats t, so does every line, and only branching can help.
-        slope = np.diff(E, axis=0) / np.where(rising, np.diff(A, axis=0), np.inf)
-        chord = np.where(doubt, _excess(model, t, np.array([A[:-1], E[:-1], slope]), *span), 0)
-        worst = np.zeros(len(nodes))
-        np.maximum.at(worst, owner, chord.max(axis=0))
-        is_open |= worst > 0
-        # Where the bound is exact, the worst chord leads to the best set and the RAU to branch on.
-        lead = (chord > 0) & (chord == worst[owner]) & exact
-        part, item = np.nonzero(lead)
-        shares[owner[item]] = 0.49 * chosen[part, item] + 0.51 * chosen[part + 1, item]
-        lead &= (chosen[1:] != chosen[:-1]).sum(axis=2) > 2
-
-        part, item = np.nonzero(lead | (doubt & ~is_open[owner]))
-        owner, ends = owner[item], np.array([theta[part, item], theta[part + 1, item]])
-        if not 0 < len(owner) <= _PARTS * len(nodes):
-            break
-    is_open[owner] = True
-    return replace(nodes, shares=shares)[is_open]
-
-
-def _excess(model: Model, t: float, line: Reals, low: Reals, high: Reals) -> Reals:
-    """The most rate − tE along a line (A, E, dE/dA), where it meets the floor in a range of A."""
-    (A, E, slope), N = line, model.H.shape[1]
-    low = np.maximum(low, math.sqrt(N * math.expm1(min(model.floor * (1 - ROUNDING) / N, 600))))
-    cost = np.maximum(t * slope, 1e-200)
-    peak = N * (1 + np.sqrt(np.maximum(1 - cost**2 / N, 0))) / cost
-    at = np.array([low, high, np.clip(peak, low, high)])
-    excess = N * np.log1p(at**2 / N) - t * (E + slope * (at - A))
-    return np.where(low <= high, excess.max(axis=0), 0)

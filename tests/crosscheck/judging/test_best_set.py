@@ -8,14 +8,14 @@ import numpy as np
 import pytest
 
 import fastsolvers
-from crosscheck.judging import best_set, set_bounds
+from crosscheck.judging import amplitude, best_set, set_bounds
 from crosscheck.judging.nodes import Nodes
 from dasmodel import Cell, InputError, Problem, Status, metrics
 from tests.crosscheck.judging.subjects import corpus, with_floor
 from tests.known import cases, gaussian
 
 COUNT = 12
-BOUNDS = (set_bounds.envelope_bound, set_bounds.amplitude_bound, set_bounds.union_bound)
+BOUNDS = (set_bounds.envelope_bound, amplitude.amplitude_bound, set_bounds.union_bound)
 
 
 def alike(seed, raus=6):
@@ -96,9 +96,9 @@ def test_known_answers(case):
 def test_only_an_rau_that_is_as_good_in_every_way_stands_in():
     channels = [
         np.diag(gains)
-        for gains in ([2, 2], [3, 2], [9, 1], [3, 3], [3, 3], [2, 2], [1, 2], [1, 1], [1, 1])
+        for gains in ([2, 2], [3, 2.1], [9, 1], [3, 3], [3, 3], [2, 2], [1, 2], [1, 1], [1, 1])
     ]
-    limits, circuits = [1, 1, 1, 0.9, 1, 1, 1, 2, 1], [1, 1, 1, 1, 1.1, 1, 1, 1, 0.9]
+    limits, circuits = [1, 0.99, 1, 0.4, 1, 1, 1, 5, 1], [1, 1, 1, 1, 1.1, 1, 1, 1, 0.9]
     model = set_bounds.Model.of(Problem(channels, limits, static_power=circuits))
     assert [np.flatnonzero(mask).tolist() for mask in model.rivals(0)] == [[0, 1], [0, 5, 6]]
     assert [np.flatnonzero(mask).tolist() for mask in model.rivals(5)] == [[0, 1, 5], [5, 6]]
@@ -113,6 +113,7 @@ def large():
     wide = Cell(raus=30, subcarriers=8, total_power_limit=1.0, amplifier_efficiency=0.4)
     yield from Cell(raus=100).drops(4, min_rate=[0, 0, 8e8, 8e8])
     yield from (faint, with_floor(faint, 0.6), unequal, replace(faint, total_power_limit=20.0))
+    yield with_floor(replace(unequal.subset(range(48)), total_power_limit=12.0), 0.8)
     yield with_floor(wide.drop(), 0.9)
     yield with_floor(Problem([gaussian(2, 2)] * 40, 1.0), 0.7)
 
@@ -176,7 +177,7 @@ def test_a_set_that_only_just_meets_the_floor_is_kept(rule_out, scale):
 def test_an_rau_far_weaker_than_the_rest_is_still_bounded():
     problem = Problem([[[1e-25]], [[1e5]]], [1e50, 1], static_power=[1e50, 1])
     model, weak = set_bounds.Model.of(problem), Nodes.each_set(2)[:1]
-    assert len(set_bounds.amplitude_bound(model, weak, 0.999 * math.log(2) / 2e50))
+    assert len(amplitude.amplitude_bound(model, weak, 0.999 * math.log(2) / 2e50))
 
 
 def test_children_hold_each_set_once_and_none_is_empty():
@@ -218,3 +219,25 @@ def test_the_envelope_alone_closes_nearly_every_size_of_a_cell(settings, share):
         target = best_set.search(problem, 1e-3).efficiency * 1.01 / model.unit
         left.append(len(set_bounds.envelope_bound(model, Nodes.each_size(12), target)))
     assert sum(left) <= 3, left
+
+
+@pytest.mark.parametrize(("rounds", "closed"), [(1, False), (14, True)])
+def test_a_range_of_slopes_that_is_left_in_doubt_keeps_its_node(monkeypatch, rounds, closed):
+    monkeypatch.setattr(amplitude, "_ROUNDS", rounds)
+    problem = Problem([[[3.0]]], 100.0)
+    model, best = set_bounds.Model.of(problem), every_set(problem)[1].max()
+    assert len(amplitude.amplitude_bound(model, Nodes.each_set(1), best / model.unit * 0.999))
+    left = amplitude.amplitude_bound(model, Nodes.each_set(1), best / model.unit * 1.001)
+    assert len(left) == (not closed)
+
+
+@pytest.mark.parametrize("gain", [0.01, 0.9, 1.1, 3, 1e3])
+@pytest.mark.parametrize("limit", [1, 100])
+def test_the_amplitude_allows_for_several_streams(gain, limit):
+    problem = Problem([np.sqrt(gain) * np.eye(3)], limit, static_power=5)
+    model, best = set_bounds.Model.of(problem), every_set(problem)[1].max()
+    for share, left in ((1 - 1e-8, 1), (1 + 1e-6, 0)):
+        assert (
+            len(amplitude.amplitude_bound(model, Nodes.each_set(1), share * best / model.unit))
+            == left
+        )

@@ -126,6 +126,15 @@ def test_over_eager_pruning_does_not_get_through(monkeypatch):
     assert verify(problem, lie).symptom == "not-best-set"
 
 
+@pytest.mark.parametrize("shape", [(48, 4, 1), (24, 2, 2), (24, 3, 1, 1)])
+@pytest.mark.parametrize("amplitude", [0.03, 0.3])
+def test_an_unfinished_searchs_bound_is_confirmed_at_once(monkeypatch, shape, amplitude):
+    monkeypatch.setattr(best_set, "WORK", 0)
+    problem = Problem(amplitude * gaussian(*shape), 1.0)
+    verdict = verify(problem, fastsolvers.select(problem, node_limit=1))
+    assert verdict.ok, verdict.reason
+
+
 def test_what_cannot_be_finished_is_not_ok_and_says_so(monkeypatch):
     problem = hard()
     best, cut = fastsolvers.select(problem), fastsolvers.select(problem, node_limit=1)
@@ -170,6 +179,10 @@ class TestCommand:
     def test_a_stored_solution_is_held_to_its_claim(self, command, suffix):
         dasmodel.save(claiming(POOR, True), "s" + suffix)
         assert "claimed to be proven best" in command("verify p.json", "s" + suffix).out
+
+    def test_results_with_no_selection_claim_nothing(self, command):
+        assert command("solve p.json --out r.npz").code == 0
+        assert command("verify p.json r.npz").code == 0
 
     @pytest.mark.parametrize("column", [{}, {"proven": [True]}, {"bound": [1.0]}])
     def test_stored_results_are_held_to_theirs(self, command, column):

@@ -120,3 +120,16 @@ class TestRigorous:
         assert claim(1 + 1e-12).ok
         assert not claim(1.0).ok
         assert not claim(math.nextafter(1, 0)).ok
+
+
+def test_complementarity_weighs_each_slack_by_its_multiplier():
+    problem = Problem([[[1.0]]], 3.0, min_rate=0.5, rf_chain_power=0)
+    F, b, rate = np.ones((1, 1), complex), np.array([0.1]), math.log(2)
+    # η is half the rate, so the floor's multiplier is 1 − 0.1 / η.
+    for objective, slack in {"rate": 0.2, "power": rate / 2, "efficiency": rate / 2 - 0.1}.items():
+        found = residuals.optimality(problem, F, b, objective)
+        assert found["complementarity"] == pytest.approx(slack / rate)
+    assert residuals.optimality(problem, 0 * F, b, "rate")["complementarity"] == math.inf
+    assert set(residuals.optimality(problem, F, 0 * b, "rate").values()) == {math.inf}
+    dead = verify(Problem([[[1.0]], [[0.0]]], [0, 1]), np.zeros((2, 2)), "rate")
+    assert dead.residuals == dict.fromkeys(residuals.RESIDUALS, 0)
