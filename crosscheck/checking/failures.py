@@ -5,7 +5,7 @@ import shlex
 import textwrap
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mslex
 import pandas as pd
@@ -98,7 +98,7 @@ def _shrunk(campaign: Campaign, row: Row) -> tuple[Problem, str]:
 def _replay(campaign: Campaign, row: Row, path: Path, spec: str | None) -> str:
     """A command, or a call for a function that no command can load."""
     defaults = {"tolerance": VERDICT, "timeout": DEFAULT_TIMEOUT, "form": "covariance"}
-    given = {"tolerance": campaign.tolerance, "timeout": campaign.timeout}
+    given: dict[str, Any] = {"tolerance": campaign.tolerance, "timeout": campaign.timeout}
     given |= campaign.rules._asdict() | {"min_optimal": int(row["outcome"] == SHORT)}
     given = {name: value for name, value in given.items() if value and value != defaults.get(name)}
     domain = campaign.corpus.domain

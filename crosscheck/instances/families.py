@@ -136,7 +136,8 @@ def build(source: Source, family: str, raus: int, domain: Domain, band: str = "t
 
 def _drop(source: Source, raus: int, domain: Domain, subcarriers: int) -> Problem:
     """The paper's cell, with as near to its 4 antennas at each end as the domain allows."""
-    antennas, rows = (int(np.clip(4, *span)) for span in (domain.antennas, domain.receive_antennas))
+    spans = (domain.antennas, domain.receive_antennas)
+    antennas, rows = (min(max(4, low), high) for low, high in spans)
     cell = Cell(raus=raus, antennas=antennas, receive_antennas=rows)
     if subcarriers:
         cell = replace(cell, subcarriers=subcarriers, delay_spread=source.pick((3e-7, 3e-8, 3e-9)))

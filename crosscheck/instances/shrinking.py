@@ -82,7 +82,7 @@ def _simplifications(problem: Problem, domain: Domain) -> Iterator[Step]:
     amplitude = np.sqrt(problem.noise_power)
     yield changed(channels=[block / amplitude for block in blocks], noise_power=1.0)
     for name in ("bandwidth", "power_limits", "rf_chain_power", "static_power"):
-        yield changed(**{name: 1.0})
+        yield changed(domain, **{name: 1.0})
     if problem.amplifier_efficiency < 1:
         yield from (changed(amplifier_efficiency=share) for share in (1.0, 0.5))
     yield changed(distances=None)

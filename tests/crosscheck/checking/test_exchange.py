@@ -116,3 +116,20 @@ def test_the_loop_runs_in_octave_and_agrees_with_calling_the_solver(command):
     assert all("three RAUs" in fault["reason"] for fault in report["faults"])
     [failure] = report["failures"]
     assert json.loads(Path(failure["file"]).read_text())["antennas"] == [1, 1, 1]
+
+
+@needs_octave
+def test_an_assertion_takes_a_matlab_file(tmp_path):
+    (file := tmp_path / "mine.m").write_text(MINE)
+    same = {"antennas": 1, "receive_antennas": 1, "form": "precoder", "failures_folder": tmp_path}
+    with pytest.raises(AssertionError, match=r"(?s)3 of 6 answers.*three RAUs.*--solver \S*mine"):
+        crosscheck.assert_solver(file, "rate", instances=6, **same)
+
+
+def test_wideband_answers_may_lack_the_last_axis_that_matlab_drops(command):
+    options = "--raus 1 --antennas 1 --subcarriers 1:3 --total-limit all --instances 8 --floor none"
+    [listed] = command(f"check --json {options} --export cases").objects
+    Path("mine").mkdir()
+    for file in map(Path, listed["files"]):
+        scipy.io.savemat(f"mine/{file.name}", {"Q": planted.correct(dasmodel.load(file))[..., 0]})
+    assert command(f"check {options} --answers mine").code == 0

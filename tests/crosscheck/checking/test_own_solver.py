@@ -324,7 +324,11 @@ def test_a_stored_baseline_of_version_2(here):
         ("gives_text", "a str is no covariance"),
     ],
 )
-def test_a_broken_solver_is_a_failed_row_and_the_run_goes_on(command, monkeypatch, name, reason):
+def test_a_broken_solver_is_a_failed_row_and_the_run_goes_on(
+    command, request, monkeypatch, name, reason
+):
+    if name in ("gives_nan", "wrong_shape", "gives_text"):  # which need no process to survive
+        request.getfixturevalue("here")
     monkeypatch.setattr(failures, "_SHRINK_SECONDS", 0)
     words = "check --json --workers 1 --instances 4 --timeout 5 --solver"
     found = command(words, spec(name))

@@ -41,7 +41,7 @@ def released(corpus):
 
 @pytest.mark.parametrize("corpus", CORPORA)
 def test_the_instances_and_their_names_are_the_released_ones(corpus):
-    campaign = Campaign(("select-exact",), CORPORA[corpus])
+    campaign = Campaign((), CORPORA[corpus])
     assert len(released(corpus)) >= 14
     for name, rows, antennas, (*figures, floor) in released(corpus):
         found = campaign.find(name)
