@@ -145,7 +145,7 @@ def test_a_lying_newton_gets_no_set_ruled_out(monkeypatch):
             monkeypatch.setattr(fastsolvers, name, lying(solve))
         for level in (0, 0.999 * best):
             found = best_set.search(problem, level=level)
-            assert (found.efficiency, found.finished) == (0, False)
+            assert (found.efficiency, found.finished, found.open_sets > 0) == (0, False, True)
 
 
 def test_raus_that_cannot_help_are_left_out():
@@ -241,3 +241,27 @@ def test_the_amplitude_allows_for_several_streams(gain, limit):
             len(amplitude.amplitude_bound(model, Nodes.each_set(1), share * best / model.unit))
             == left
         )
+
+
+@pytest.mark.parametrize(
+    "channel", [np.sqrt(7.5) * np.eye(2), [0.1 * np.ones((2, 1)), np.zeros((2, 1))]]
+)
+def test_streams_merge_only_where_they_are_faint_and_on_one_carrier(channel):
+    problem = Problem([channel], 1.0, static_power=50)
+    model, best = set_bounds.Model.of(problem), every_set(problem)[1].max()
+    assert len(amplitude.amplitude_bound(model, Nodes.each_set(1), 0.999 * best / model.unit))
+
+
+@pytest.mark.parametrize("total", [None, 0.5, 3.0])
+def test_the_amplitude_weighs_gains_against_limits(total):
+    gains, limits = np.array([0.3, 0.1, 0.03, 0.2])[:, None, None], [0.1, 2, 50, 1]
+    problem = Problem(gains, limits, static_power=[1, 3, 2, 9], total_power_limit=total)
+    (sets, values), model = every_set(problem), set_bounds.Model.of(problem)
+    for size in range(1, 5):
+        best, node = values[sets.sum(axis=1) == size].max(), Nodes.each_size(4)[size - 1 : size]
+        assert len(amplitude.amplitude_bound(model, node, best / model.unit * (1 - 1e-8)))
+
+
+def test_a_higher_limit_is_no_substitute_for_a_weaker_stream():
+    model = set_bounds.Model.of(Problem([np.diag([2, 2]), np.diag([9, 1.9])], [1, 9]))
+    assert model.rivals(0)[0].tolist() == [True, False]

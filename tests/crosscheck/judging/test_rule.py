@@ -285,6 +285,10 @@ class TestLeaks:
         verdict = verify(problem, [0, 0, leak / 1e3, 1], "rate", form="precoder")
         assert (verdict.ok, verdict.residuals["primal"]) == (ok, pytest.approx(amount, rel=1e-3))
 
+    def test_a_limit_of_zero_hides_no_other_limit(self):
+        verdict = verify(Problem([[[1]], [[1]]], [0, 1]), np.diag([0, 2]), "rate")
+        assert (verdict.symptom, verdict.residuals["primal"]) == ("over-limit", pytest.approx(1))
+
     def test_with_no_floor_and_least_power_nobody_listens(self):
         assert verify(Problem([[[1e9]], [[1]]], [0, 1]), np.diag([1e-17, 0]), "power").ok
 
@@ -315,6 +319,16 @@ class TestInfeasibility:
         for problem, _ in corpus(6):
             if most := fastsolvers.solve(problem, "rate", tolerance=1e-12).rate:
                 assert verify(replace(problem, min_rate=most * (1 + 3e-12)), None).ok
+
+    def test_the_witness_is_asked_for_every_digit(self, monkeypatch):
+        solve = fastsolvers.solve
+
+        def no_better_than_asked(*args, tolerance):
+            solution = solve(*args)
+            return replace(solution, prices=solution.prices * (1 + math.sqrt(tolerance)))
+
+        monkeypatch.setattr(fastsolvers, "solve", no_better_than_asked)
+        assert verify(replace(ONE, min_rate=1 + 1e-11), None).ok
 
     def test_the_point_that_comes_with_the_claim(self):
         problem = replace(ONE, power_limits=3, min_rate=9)
@@ -355,6 +369,7 @@ class TestWhatASolutionReports:
     def test_its_prices_count_where_they_are_the_better(self, monkeypatch, scale):
         problem = replace(self.PROBLEM, power_limits=[scale, 0], noise_power=scale)
         solution = fastsolvers.solve(problem, "rate")
+        solution = replace(solution, prices=solution.prices * [1, 0])
         poor = replace(solution, prices=2 * solution.prices)
         monkeypatch.setattr(fastsolvers, "solve", lambda *_, **__: poor)
         assert verify(problem, solution, "rate").ok

@@ -90,7 +90,7 @@ def test_an_rau_that_is_heard_pays_however_little_it_sends():
 
 
 def test_a_claim_is_a_reported_figure():
-    assert verify(PROBLEM, claiming(POOR)).ok
+    assert verify(PROBLEM, claiming(POOR)).reason.endswith("of the optimum, with RAUs [2] on")
     assert verify(PROBLEM, claiming(BEST, True, BEST.efficiency)).ok
     assert "no set beats 9 bit/J" in verify(PROBLEM, claiming(POOR, bound=9.0)).reason
     for lie in (claiming(POOR, True), claiming(POOR, True, 9.0), claiming(POOR, strategy="exact")):
@@ -205,6 +205,9 @@ def test_the_bounds_over_all_sets_hold_whatever_the_answer(bandwidth):
     for answer in (POOR.covariance, np.diag([1, 0, 0]), np.diag([0, -1, 0])):
         verdict = verify(problem, answer, all_sets=True)
         assert (verdict.lower, verdict.upper) == pytest.approx((best, best), rel=2e-6)
+    costly = replace(problem, static_power=1e3, min_rate=3 * bandwidth)
+    verdict = verify(costly, np.diag([0, 0, 1]), all_sets=True)
+    assert verdict.lower == pytest.approx(best_set.search(costly).efficiency, rel=2e-6)
     # A point that is not feasible is no rival to the best set, however efficient.
     weak = replace(problem, power_limits=[1, 1e-3, 1])
     verdict = verify(weak, BEST.covariance, all_sets=True)
