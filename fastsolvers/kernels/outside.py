@@ -23,12 +23,12 @@ DIAGONALISE, SOLVE_STEPS = np.arange(2)
 _TASKS = (dense.diagonalise, dense.solve_steps)
 
 
-def _perform(work: Any, task: int) -> bool:
+def _perform(work: Any, task: np.integer) -> bool:
     return _TASKS[task](work)
 
 
 @bridge
-def in_numpy(work: Any, task: int) -> bool:
+def in_numpy(work: Any, task: np.integer) -> bool:
     """Run a task of `dense` on the workspace, and say whether it met its tolerance."""
     arrays = contents(work)
     with objmode(done="boolean"):

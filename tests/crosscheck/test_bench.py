@@ -122,7 +122,7 @@ def test_newtons_flops_per_evaluation_grow_linearly_with_the_raus():
 def test_every_target_is_measured_and_judged_by_its_own_figure(monkeypatch):
     monkeypatch.setattr(fresh, "compile_seconds", lambda: {"solve": 50.0, "select": 11.0})
     rows = {row["measure"]: row for part in Targets(scale=1e-3).parts() for row in part()}
-    assert len(rows) == 16
+    assert len(rows) == 42
     assert not rows["Seconds to compile with an empty cache"]["met"]
     assert rows["Result arrays that differ between them"]["met"]
     assert all(row["value"] >= 0 for row in rows.values())
