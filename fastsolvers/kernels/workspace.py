@@ -23,7 +23,7 @@ P1, P2, P3, TOTAL = 1, 2, 3, 4
 REAL, IMAGINARY = range(2)
 
 #: NumPy diagonalises S from this many receive antennas N, and this much N² M, on.
-_DENSE_ROWS, _DENSE_WORK = 16, 100_000
+_DENSE_ROWS, _DENSE_WORK = 16, 200_000
 #: Up to this many receive antennas, Woodbury's identity solves a flat problem's steps in O(I).
 _FEW_ROWS = 8
 
@@ -133,8 +133,9 @@ def allocate(subcarriers: int, rows: int, offsets: Array) -> Workspace:
     raus, flat = len(offsets) - 1, subcarriers == 1
     columns = offsets[raus] + (WIDTH - 1) * raus * flat + WIDTH
     columns += -columns % WIDTH
-    # Forming the matrix for u unknowns costs u² N², and a million of that is one call of NumPy.
-    direct = raus if flat and rows <= _FEW_ROWS else min(raus, max(8, 1000 // max(rows, 16)))
+    # Forming the matrix for u unknowns costs u² N², and two million of that is one call of NumPy.
+    direct = max(8, 1400 // (rows if flat else max(rows, 22)))
+    direct = raus if flat and rows <= _FEW_ROWS else min(raus, direct)
     rank = 1 + (rows * rows if flat else max(rows * rows, direct))
     side, streams = min(direct, rank), subcarriers * rows
     arrays = Workspace(
