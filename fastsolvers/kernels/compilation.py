@@ -56,6 +56,11 @@ def inlined(function: Function) -> Function:
     return _inner(function, forceinline=True)
 
 
+def part(function: Function) -> Function:
+    """A part of its one caller. As a routine, it would have all its callees optimised once more."""
+    return _inner(function, inline="always")
+
+
 def allocator(function: Function) -> Function:
     """An inner routine that may allocate. Entry points call these before their loops."""
     return _inner(function, _nrt=True)

@@ -2,7 +2,7 @@
 
 import math
 
-from fastsolvers.kernels.compilation import kernel
+from fastsolvers.kernels.compilation import kernel, part
 from fastsolvers.kernels.direction import GRADIENT, LOGARITHMIC, find_direction
 from fastsolvers.kernels.dual import evaluate
 from fastsolvers.kernels.primal import RATE_NOISE, proves_infeasible, recover
@@ -90,7 +90,7 @@ def _stay_silent(work: Workspace) -> None:
     state.regime = P3 if state.objective == POWER else P2
 
 
-@kernel
+@part
 def _start(work: Workspace) -> None:
     """Equal prices, which are right when no limit binds; for P1, those of one receive antenna."""
     state = work.state[0]
@@ -133,7 +133,7 @@ def _nearly_stationary(work: Workspace, tolerance: float) -> bool:
     return residual <= tolerance * spend + RATE_NOISE * state.streams
 
 
-@kernel
+@part
 def _ascend(work: Workspace) -> bool:
     """Take one step along the boldest direction that raises the bound. False if none does."""
     for kind in range(LOGARITHMIC, GRADIENT + 1):
@@ -166,7 +166,7 @@ def _slope(work: Workspace, bend: float) -> float:
     return (slope - excess * floor_pace) * state.cost_per_nat
 
 
-@kernel
+@part
 def _line_search(work: Workspace, kind: int) -> bool:
     """Move the `ratio`s along the `step`s, and leave them evaluated. False if they stay put."""
     state = work.state[0]
