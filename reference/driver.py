@@ -11,7 +11,7 @@ from dasmodel.problem import require_solvable
 from dasmodel.tolerances import REFERENCE_GAP
 from dasmodel.validation import Reals
 from reference import backends, scaling, sizes
-from reference.forms import FORMS
+from reference.forms import FORMS, SMALL_CONES
 from reference.formulations import FORMULATIONS
 
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -88,11 +88,9 @@ def attempt(
     idle_power = problem.circuit_powers[~usable].sum() / usable.sum()
     live = replace(problem, static_power=problem.static_power + idle_power)
     live = live.subset(np.flatnonzero(usable))
-    if scales is None:
-        scaled = scaling.scale(live, scaling.expected_powers(live, posed))
-    else:
-        scaled = scaling.scale(live, np.minimum(scales[usable], scaling.most_powers(live)))
     form = sizes.choose_form(live, solver, form)
+    powers = scaling.expected_powers(live, posed) if scales is None else scales[usable]
+    scaled = scaling.scale(live, np.minimum(powers, scaling.most_powers(live)), form == SMALL_CONES)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "too many subexpressions", and "may be inaccurate"
         formulation = FORMULATIONS[posed](scaled, FORMS[form])

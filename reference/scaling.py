@@ -20,7 +20,7 @@ from dasmodel.validation import Complexes, Reals
 class Subcarrier(NamedTuple):
     #: Its place among the problem's subcarriers.
     place: int
-    #: The singular values Σ that are not 0, and their rows of V^H.
+    #: The singular values Σ, and their rows of V^H.
     sigma: Reals
     directions: Complexes
 
@@ -56,13 +56,16 @@ class Scaled:
         return precoder
 
 
-def scale(problem: Problem, scales: Reals) -> Scaled:
+def scale(problem: Problem, scales: Reals, lean: bool = False) -> Scaled:
+    """`lean` leaves out the streams that the SVD cannot tell from 0.
+
+    In small cones they would leave variables without a cost. In one cone SCS is quicker with them.
+    """
     H = problem.stack * np.repeat(np.sqrt(scales / problem.noise_power), problem.antennas)
     _, sigmas, directions = np.linalg.svd(H, full_matrices=False)
-    # A stream that the SVD cannot tell from 0 would only leave some variables without a cost.
     ranks = (sigmas > np.finfo(float).eps * max(H.shape[1:]) * sigmas[:, :1]).sum(axis=1)
     subcarriers = [
-        Subcarrier(k, sigmas[k, :rank], directions[k, :rank])
+        Subcarrier(k, sigmas[k, : rank if lean else None], directions[k, : rank if lean else None])
         for k, rank in enumerate(ranks)
         if rank
     ]
