@@ -78,7 +78,10 @@ def _corpus(campaign: Campaign) -> dict[str, Any]:
 
 def _results(rows: pd.DataFrame) -> Results:
     results: Results = {}
-    for row in rows.assign(residual=largest_residual(rows)).to_dict("records"):
+    # An answer gets past the optimum only by using its tolerance, which its residual holds.
+    for row in rows.assign(gap=rows["shortfall"], residual=largest_residual(rows)).to_dict(
+        "records"
+    ):
         settled = row["outcome"] == CORRECT and row["status"] in CLAIMS
         entry = {"status": row["status"] if settled else UNSETTLED}
         if row.get("accepted"):

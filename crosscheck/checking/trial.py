@@ -62,7 +62,8 @@ def trial(entrant: Entrant, instance: Instance, rules: Rules) -> Row:
         "solver": entrant.name,
         "tolerance": entrant.tolerance,
         "status": str(Status.FAILED),
-        **dict.fromkeys(("difference", "gap", *RESIDUALS, "iterations", "seconds"), math.nan),
+        **dict.fromkeys(("difference", "gap", "shortfall", *RESIDUALS), math.nan),
+        **dict.fromkeys(("iterations", "seconds"), math.nan),
         # The share of the best set's efficiency that is lost: all of it, with no feasible answer.
         "loss": 1.0 if rules.all_sets and not infeasible else math.nan,
     }
@@ -100,6 +101,9 @@ def _judged(
         return _ending(FAILED, verdict.symptom, verdict.reason)
     claim = answers.read(*asked, **reading)
     row = _claims(reply) | {"gap": verdict.gap, **verdict.residuals}
+    value, least = verdict.value, instance.objective == "power"
+    past = value < verdict.lower if least else value > verdict.upper
+    row["shortfall"] = 0.0 if past and verdict.ok else verdict.gap
     symptom, reason = verdict.symptom, "" if verdict.ok else verdict.reason
 
     if rules.all_sets:

@@ -1,6 +1,7 @@
 """The seeded corpus is released: with no option of a domain, it never changes."""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +11,12 @@ from crosscheck.instances.seeded import Corpus
 from tests.known import ROOT
 
 V1 = ROOT / "tests" / "cases" / "stored" / "v1"
+OVER = """
+import fastsolvers
+
+def solve(problem):
+    return (1 + 4e-7) * fastsolvers.solve(problem, "rate").covariance
+"""
 CORPORA = {
     "all": Corpus(),
     "efficiency": Corpus(objective="efficiency"),
@@ -58,3 +65,11 @@ def test_the_released_gate_still_passes(command):
     [outcome] = command(words, V1 / "baseline-of-every-solver.json").objects
     assert outcome["ok"]
     assert [row["answers"] for row in outcome["solvers"]] == [77, 13]
+
+
+def test_a_released_baseline_holds_a_solver_that_uses_its_tolerance(command):
+    """Such answers lie just past the optimum, where the release recorded a gap of 0."""
+    Path("over.py").write_text(OVER)
+    words = "check --solver over.py:solve --objective rate --instances 6 --workers 1 --baseline"
+    finished = command(words, V1 / "baseline-past-the-optimum.json")
+    assert finished.code == 0, finished.out
