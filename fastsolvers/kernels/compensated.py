@@ -42,7 +42,7 @@ def received(work: Workspace, row: int, n: int) -> complex:
     Y, state = work.Y, work.state[0]
     real = imaginary = ZERO
     for j in range(work.rau[state.raus - 1].stop):
-        a, b = work.given[row, j].real, work.given[row, j].imag
+        a, b = work.given[REAL, row, j], work.given[IMAGINARY, row, j]
         c, d = work.weight[j] * Y[REAL, n, j], work.weight[j] * Y[IMAGINARY, n, j]
         real = _add_product(_add_product(real, a, c), b, d)
         imaginary = _add_product(_add_product(imaginary, b, c), -a, d)

@@ -109,7 +109,7 @@ class Workspace(NamedTuple):
 
     #: V^H H as (part, row, column). Rotations keep Y B^-1 Y^H diagonal, so V is never needed.
     Y: Array
-    #: H as it was given, in the columns of Y.
+    #: H as it was given, laid out like Y.
     given: Array
     #: 1 / c_i for each column of Y.
     weight: Array
@@ -131,17 +131,19 @@ class Workspace(NamedTuple):
 @allocator
 def allocate(subcarriers: int, rows: int, offsets: Array) -> Workspace:
     raus, flat = len(offsets) - 1, subcarriers == 1
-    columns = offsets[raus] + (WIDTH - 1) * raus * flat + WIDTH
+    columns = offsets[raus] + (WIDTH - 1) * raus * flat
     columns += -columns % WIDTH
     # Forming the matrix for u unknowns costs u² N², and two million of that is one call of NumPy.
     direct = max(8, 1400 // (rows if flat else max(rows, 22)))
     direct = raus if flat and rows <= _FEW_ROWS else min(raus, direct)
     rank = 1 + (rows * rows if flat else max(rows * rows, direct))
     side, streams = min(direct, rank), subcarriers * rows
+    # The C library keeps one large block for the next call. Two would go back to the system.
+    channels = np.empty((2, 2, streams, columns))
     arrays = Workspace(
-        np.empty((2, streams, columns)),
-        np.empty((streams, columns), np.complex128),
-        np.empty(columns),
+        channels[0],
+        channels[1],
+        np.empty(columns + WIDTH),
         np.empty((raus, streams)),
         np.empty(raus, RAU),
         np.empty(streams, STREAM),
@@ -175,7 +177,7 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
 
     Writes Y, `given`, the RAUs' columns, limits and gains, and the problem's part of `state`.
     """
-    H, Y, state = instance.H, work.Y, work.state[0]
+    H, Y, given, state = instance.H, work.Y, work.given, work.state[0]
     subcarriers, rows, transmit = H.shape
     state.raus = state.antennas = state.iterations = state.evaluations = state.flops = 0
     state.circuit, state.floor, state.amplitude = 0.0, instance.floor, instance.amplitude
@@ -206,7 +208,8 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
                 row = k * rows + n
                 for j in range(rau.start, state.columns if rau.stop == stop else rau.stop):
                     antenna = first + j - rau.start
-                    h = work.given[row, j] = H[k, n, antenna] if antenna < last else 0j
+                    h = H[k, n, antenna] if antenna < last else 0j
+                    given[REAL, row, j], given[IMAGINARY, row, j] = h.real, h.imag
                     x, y = h.real * instance.amplitude, h.imag * instance.amplitude
                     Y[REAL, row, j], Y[IMAGINARY, row, j] = x, y
                     rau.gain += x * x + y * y
