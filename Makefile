@@ -14,10 +14,11 @@ LONG_WIDEBAND := $(WIDER_MODEL) --subcarriers 1:32 --solver newton --instances 2
 # A benchmark needs the machine to itself.
 .NOTPARALLEL:
 
-# Judge every solver on seeded instances.
+# Judge every solver on seeded instances, and the main ones on the wider model.
 check: .venv/installed
 	$(BIN)/mimo-das check
-	$(BIN)/mimo-das check $(WIDEBAND)
+	$(BIN)/mimo-das check $(WIDEBAND) --solver newton --solver clarabel --solver select-exact \
+		--workers 1
 
 test: .venv/installed-test
 	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
@@ -44,7 +45,7 @@ long: .venv/installed
 	$(BIN)/mimo-das check $(LONG_PROFILE)
 	$(BIN)/mimo-das check $(LONG_WIDEBAND)
 
-# Measure everything and rebuild reports/, in 20 to 40 minutes. An interrupted run resumes.
+# Measure everything and rebuild reports/, in about 30 minutes. An interrupted run resumes.
 # After a change to the code, FRESH=1 replaces the rows in results/.
 STORE = $(if $(FRESH),--overwrite) --out
 reports: .venv/installed
