@@ -1,4 +1,5 @@
 import json
+import signal
 from typing import NamedTuple
 
 import pytest
@@ -11,6 +12,9 @@ _PATIENT = {"deadline": None, "suppress_health_check": [HealthCheck.too_slow], "
 settings.register_profile("quick", max_examples=100, derandomize=True, **_PATIENT)
 settings.register_profile("long", max_examples=3000, derandomize=False, **_PATIENT)
 settings.load_profile("quick")
+
+# A shell starts a background job deaf to Ctrl-C, and the processes that tests start would be too.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 class Finished(NamedTuple):
