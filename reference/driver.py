@@ -90,7 +90,9 @@ def attempt(
     live = live.subset(np.flatnonzero(usable))
     form = sizes.choose_form(live, solver, form)
     powers = scaling.expected_powers(live, posed) if scales is None else scales[usable]
-    scaled = scaling.scale(live, np.minimum(powers, scaling.most_powers(live)), form == SMALL_CONES)
+    # Users' baselines hold SCS's iterations on the paper's model in one cone, with every stream.
+    lean = form == SMALL_CONES or live.extended
+    scaled = scaling.scale(live, np.minimum(powers, scaling.most_powers(live)), lean)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "too many subexpressions", and "may be inaccurate"
         formulation = FORMULATIONS[posed](scaled, FORMS[form])

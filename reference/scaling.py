@@ -57,10 +57,7 @@ class Scaled:
 
 
 def scale(problem: Problem, scales: Reals, lean: bool = False) -> Scaled:
-    """`lean` leaves out the streams that the SVD cannot tell from 0.
-
-    In small cones they would leave variables without a cost. In one cone SCS is quicker with them.
-    """
+    """`lean` leaves out the streams that the SVD cannot tell from 0, whose variables are idle."""
     H = problem.stack * np.repeat(np.sqrt(scales / problem.noise_power), problem.antennas)
     _, sigmas, directions = np.linalg.svd(H, full_matrices=False)
     ranks = (sigmas > np.finfo(float).eps * max(H.shape[1:]) * sigmas[:, :1]).sum(axis=1)
