@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile --disable-pip-version-check
+# With --no-compile a module is compiled when it is first imported. Keep that, even where the
+# machine says not to, or every worker pays for it again.
+unexport PYTHONDONTWRITEBYTECODE
 LONG_PROFILE := --solver newton --instances 100000 --max-raus 8 --max-receive-antennas 8 \
 	--min-optimal 0.999
 # Subcarriers, a total limit and lossy amplifiers, which the default instances never have.
