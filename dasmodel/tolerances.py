@@ -14,7 +14,7 @@ VERDICT = 1e-6
 ROUNDING = 1e-12
 
 #: What an SVD may lose of the rate, at a condition number of a million. `verify` settles in ball
-#: arithmetic a gap that a floor higher by this much would close.
+#: arithmetic a gap that a floor moved by this much would close.
 SVD_LOSS = 1e-10
 
 #: Where the optimum is to send nothing, what `verify` takes for nothing: this share of the

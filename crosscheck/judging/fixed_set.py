@@ -183,15 +183,17 @@ class Judge:
     def _rounding_may_decide(
         self, problem: Problem, prices: Reals, value: float, best: float
     ) -> bool:
-        """Whether an open gap closes if the floor moves by what an SVD may lose of the rate."""
-        if (
-            bound.relative_gap(value, best, self.objective) <= self.tolerance
-            or not problem.min_rate
-        ):
-            return False
-        raised = replace(problem, min_rate=problem.min_rate * (1 + SVD_LOSS))
-        nearby = bound.optimum_bound(raised, prices, self.objective)
-        return bound.relative_gap(value, nearby, self.objective) <= self.tolerance
+        """Whether a gap, on either side, closes if the floor moves by what an SVD may lose."""
+
+        def is_open(optimum: float, side: int) -> bool:
+            pair = (value, optimum) if side > 0 else (optimum, value)
+            return bound.relative_gap(*pair, self.objective) > self.tolerance
+
+        for side in (1, -1):
+            if problem.min_rate and is_open(best, side):
+                moved = replace(problem, min_rate=problem.min_rate * (1 + side * SVD_LOSS))
+                return not is_open(bound.optimum_bound(moved, prices, self.objective), side)
+        return False
 
     def _bound(self, problem: Problem, prices: Reals, objective: str) -> float:
         evaluate = balls.proven_bound if self.rigorous else bound.optimum_bound

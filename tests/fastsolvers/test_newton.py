@@ -23,6 +23,7 @@ def test_instances_that_once_went_wrong(path):
     assert solution.status == status
     verdict = verify(problem, solution, objective, max(1e-9, solution.gap))
     assert verdict.ok, verdict.reason
+    assert verdict.gap <= max(1e-9, solution.gap), verdict.reason
 
 
 @pytest.mark.parametrize("name", ["weak-stream-near-most-rate", "svd-misjudges-the-bound"])
