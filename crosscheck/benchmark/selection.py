@@ -158,7 +158,7 @@ def several_receive_antennas(seed: int, scale: float) -> Iterator[Row]:
             f"{len(gaps)} unfinished searches, with a median gap of {np.median(gaps):.2g}; their "
             f"sets have {min(gains):.3f} to {max(gains):.3f} times the efficiency of norm's"
         )
-    yield target("Largest gap on that grid", max(gaps, default=0.0), "at most", 0.5, detail)
+    yield target("Largest gap on that grid", max(gaps, default=0.0), "at most", 0.4, detail)
 
 
 def over_a_batch(seed: int, scale: float) -> Iterator[Row]:

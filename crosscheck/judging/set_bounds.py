@@ -103,8 +103,12 @@ def _ruled_out(
 
 
 def envelope_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
-    """Tangent planes of the concave envelope of φ, each taken nearer to the best relaxed set."""
+    """Tangent planes of the concave envelope of φ, each taken nearer to the best relaxed set.
+
+    A set has no more streams than antennas, so only that many directions add to the constant.
+    """
     H, starts = model.H, model.problem.offsets[:-1]
+    antennas = np.array(model.problem.antennas, np.float64)
     fresh = nodes.least_price == 0
     least = np.where(fresh, t, nodes.least_price)
     first = nodes.top(metrics.gains(model.problem) * model.limits)
@@ -114,9 +118,12 @@ def envelope_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
     for step in range(_ENVELOPE_STEPS):
         least = nodes.least_price
         d, V = np.linalg.eigh(H * model.per_antenna(nodes.shares * nodes.weights) @ adjoint(H))
-        touch = np.maximum(d, _TANGENT)
+        # The streams that are left for each direction and the weaker ones.
+        room = (nodes.most(antennas)[:, None] - np.arange(H.shape[1])[::-1])[:, None]
+        knee = np.where(room > 0, d.cumsum(axis=2) / np.maximum(room, 1), np.inf).min(axis=2)
+        touch = np.maximum(d, np.maximum(knee, _TANGENT)[..., None])
         slopes = (touch - 1) / touch**2
-        constant = np.maximum(np.log(touch) - 2 + 2 / touch, 0).sum(axis=2).mean(axis=1)
+        constant = (np.maximum(np.log(touch) - 2 + 2 / touch, 0) * (room > 0)).sum(axis=2).mean(1)
         seen = adjoint(V * np.sqrt(slopes)[:, :, None]) @ H
         energy = (seen.real**2 + seen.imag**2).sum(axis=(1, 2)) / len(H)
         g = np.add.reduceat(energy, starts, axis=1)

@@ -31,6 +31,8 @@ def plant(pool: Workspace, instance: Instance, search: Search) -> None:
         rau = search.rau[i]
         rau.mark, rau.depth, rau.visit, rau.gain = OUT, -1, 0, 0.0
         rau.limit, rau.circuit = min(instance.limits[i], instance.total), instance.circuits[i]
+        antennas = instance.offsets[i + 1] - instance.offsets[i]
+        rau.streams = len(instance.H) * min(instance.H.shape[1], antennas)
         rau.score, search.bounds[0, i + 1] = -rau.circuit, math.inf
         orders[CHEAPEST, i] = orders[LEADING, i] = i
     rank(search.rau, orders[CHEAPEST])

@@ -68,18 +68,38 @@ def load_pool(pool: Workspace, work: Workspace, instance: Instance, members: Arr
 
 
 @kernel
+def _knee(pool: Workspace, streams: int) -> float:
+    """Write the streams of S₀ to `pool`, and return the knee for sets of at most `streams`.
+
+    The streams under the knee, merged into streams at it, just fill the room that the others leave.
+    """
+    find_streams(pool)
+    knee = math.inf if streams < len(pool.stream) else _TANGENT
+    while knee > _TANGENT:
+        room, weak = streams, 0.0
+        for stream in pool.stream:
+            room -= stream.gain > knee
+            weak += stream.gain * (stream.gain <= knee)
+        if room <= 0 or not weak / room < knee:
+            break
+        knee = weak / room
+    return knee if _TANGENT < knee < math.inf else _TANGENT
+
+
+@kernel
 def linearise(pool: Workspace, search: Search, mu: float, nu: float, knee: float) -> float:
     """Write the scores and replies of the RAUs in `pool`, at S₀ = Σ weight_i G_i. Returns c₀.
 
-    Below d = `knee` the slope is that at the knee: f̄ has the tangent point there, and f has 1.
+    Reads the streams of S₀. Below d = `knee` the slope is that at the knee: 1 gives f itself. Past
+    the tangent point that line starts above 0, which each stream that an RAU can add must pay for.
     """
-    find_streams(pool)
     constant = 0.0
+    toll = math.log(knee) - 2 + 2 / knee if knee > _TANGENT else 0.0
     for stream in pool.stream:
         d = max(stream.gain, knee)
         stream.slope = (d - 1) / (d * d)
         if d > knee:
-            constant += math.log(d) - 2 + 2 / d
+            constant += math.log(d) - 2 + 2 / d - toll
     for i in range(pool.state[0].raus):
         rau = search.rau[pool.rau[i].source]
         gain = 0.0
@@ -87,7 +107,7 @@ def linearise(pool: Workspace, search: Search, mu: float, nu: float, knee: float
             gain += stream.slope * pool.energy[i, stream.row]
         price = max(mu + nu, math.sqrt(gain / rau.limit))
         rau.reply = 1 / price if gain > 0 else 0.0
-        earned = gain * rau.reply + (price - (mu + nu)) * rau.limit
+        earned = gain * rau.reply + (price - (mu + nu)) * rau.limit + toll * rau.streams
         rau.score = earned * (1 + ROUNDING) - mu * rau.circuit
     return constant
 
@@ -135,11 +155,13 @@ def bound_by_envelope(
     for i in range(len(search.rau)):
         search.members[i] = search.rau[i].mark != OUT
     load_pool(pool, work, instance, search.members)
+    streams = len(instance.H) * work.state[0].most_streams
     for step in range(_AVERAGING_STEPS):
-        constant = linearise(pool, search, mu, nu, _TANGENT)
+        knee = _knee(pool, streams)
+        constant = linearise(pool, search, mu, nu, knee)
         _tighten(search, order, constant + allowance, mu, instance.floor)
-        # With no stream above the knee, the slopes no longer depend on S₀.
-        if not is_open(search, bounds[record.size]) or (step and not constant):
+        # With no stream above the tangent point, the slopes no longer depend on S₀.
+        if not is_open(search, bounds[record.size]) or (step and not constant and knee == _TANGENT):
             break
         choose(search, order, record.size)
         for i in range(pool.state[0].raus):
@@ -152,7 +174,7 @@ def bound_by_envelope(
         if not 0 < _FAR * record.best < bounds[record.size] < math.inf:
             break
         mu = (low + bounds[record.size]) / 2
-        constant = linearise(pool, search, mu, nu, _TANGENT)
+        constant = linearise(pool, search, mu, nu, _knee(pool, streams))
         _tighten(search, search.orders[SPARE], constant + allowance, mu, instance.floor)
         low = mu if bounds[record.size] > mu else low
 

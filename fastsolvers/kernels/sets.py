@@ -42,6 +42,7 @@ CHOICE = np.dtype(
         ("gain", "f8"),  # tr G_i
         ("limit", "f8"),  # P_i, or the total limit if that is less
         ("circuit", "f8"),  # C_i
+        ("streams", "i8"),  # the most that it adds to a set, over all subcarriers
         ("score", "f8"),  # from the last bound
         ("reply", "f8"),  # what earns that score: 1 / b_i, or √p_i in amplitude.py
         ("branch", "i8"),  # entry d: the RAU that the path branches on at depth d

@@ -5,6 +5,7 @@ import math
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.envelope import linearise, load_pool, multipliers
 from fastsolvers.kernels.sets import NODE, PROMISING, Search, rank
+from fastsolvers.kernels.streams import find_streams
 from fastsolvers.kernels.workspace import Instance, Workspace
 
 #: How many RAUs on each side of the incumbent's edge are tried.
@@ -39,6 +40,7 @@ def rank_swaps(work: Workspace, pool: Workspace, instance: Instance, search: Sea
     for i in range(len(search.rau)):
         search.members[i], search.rau[i].score = True, -math.inf
     load_pool(pool, work, instance, search.members)
+    find_streams(pool)
     linearise(pool, search, mu, nu, 1.0)
     rank(search.rau, search.orders[PROMISING])
     search.progress[0].move = 0

@@ -53,11 +53,28 @@ def one_antenna(draw):
     return with_floor(problem, draw(st.sampled_from([0, 0.02, 0.3, 0.7, 1 - 1e-7])))
 
 
+@st.composite
+def few_streams(draw):
+    """Strong RAUs whose small sets have fewer antennas than the receiver."""
+    rng, raus = np.random.default_rng(draw(st.integers(0, 1000))), draw(st.integers(3, 9))
+    shape = (*draw(st.sampled_from([(), (), (2,), (3,)])), draw(st.integers(3, 6)))
+    amplitude, seeds = 10 ** (draw(st.integers(0, 40)) / 20), rng.integers(1 << 30, size=raus)
+    problem = Problem(
+        [amplitude * gaussian(*shape, rng.choice([1, 1, 2]), seed=seed) for seed in seeds],
+        rng.uniform(0.5, 2, raus),
+        rf_chain_power=draw(st.sampled_from([0, 1])),
+        static_power=rng.uniform(0.9, 1.1, raus),
+        total_power_limit=draw(st.sampled_from([None, None, 0.5])),
+    )
+    return with_floor(problem, draw(st.sampled_from([0, 0.2, 0.4, 0.6, 0.8])))
+
+
 def hard_families(raus):
     flat = {"max_raus": raus, "max_receive_antennas": 4}
     return {
         "flat": problems(**flat),
         "near-equal": near_equal(),
+        "few streams": few_streams(),
         "one antenna": one_antenna()
         | problems(max_raus=raus, receive_antennas=1, snr_db=(-40, 10)),
         "total limit": problems(**flat, **EXTENDED),
@@ -154,6 +171,15 @@ def test_one_receive_antenna_is_proven_with_unequal_hardware(share, total):
     hardware = {"static_power": static, "total_power_limit": total}
     problem = with_floor(Problem(0.008 * gaussian(128, 1, 1), limits, **hardware), share)
     assert fastsolvers.select(problem, node_limit=2000).selection.proven
+
+
+@pytest.mark.parametrize("snr_db", [10, 30])
+def test_few_strong_antennas_are_not_credited_with_all_the_receivers_streams(snr_db):
+    problem = Problem(10 ** (snr_db / 20) * gaussian(64, 8, 1), 1.0)
+    solution = fastsolvers.select(problem, node_limit=1)
+    assert solution.selection.proven
+    assert verify(problem, solution).ok
+    assert fastsolvers.select(with_floor(problem, 0.5), node_limit=100).gap < 0.1
 
 
 def test_a_root_that_is_cut_short_has_met_large_sets(monkeypatch):

@@ -14,14 +14,14 @@ from dasmodel import Cell, InputError, Problem, Status, metrics
 from tests.crosscheck.judging.subjects import corpus, with_floor
 from tests.known import cases, gaussian
 
-COUNT = 12
+COUNT = 16
 BOUNDS = (set_bounds.envelope_bound, amplitude.amplitude_bound, set_bounds.union_bound)
 
 
 def alike(seed, raus=6):
     """RAUs that are hard to tell apart, with every kind of limit, from −30 to 30 dB."""
     rng = np.random.default_rng(seed)
-    shape = [(1, 1), (1, 2), (2, 1), (3, 2), (2, 1, 1), (3, 2, 2)][seed % 6]
+    shape = [(1, 1), (1, 2), (2, 1), (3, 2), (2, 1, 1), (3, 2, 2), (5, 1), (2, 6, 2)][seed % 8]
     spread = rng.choice([0, 0.1, 0.8], 2)[:, None] * rng.uniform(-1, 1, (2, raus))
     problem = Problem(
         gaussian(raus, *shape, seed=seed) * 10 ** rng.uniform(-1.5, 1.5),
@@ -63,6 +63,17 @@ def test_no_bound_rules_out_a_node_that_holds_a_better_set():
                 assert len(rule_out(model, node, best * (1 - 1e-8))), (seed, rule_out)
                 closed[rule_out] += not len(rule_out(model, node, best * 1.001))
     assert min(closed.values()) > COUNT / 2, closed
+
+
+@pytest.mark.parametrize("shape", [(6, 1), (6, 2), (3, 6, 1)])
+def test_the_envelope_credits_a_set_with_just_its_own_streams(shape):
+    problem = Problem(30 * gaussian(6, *shape), 1.0)
+    (sets, values), model = every_set(problem), set_bounds.Model.of(problem)
+    for size in (1, 2, 3):
+        node = Nodes.each_size(6)[size - 1 : size]
+        best = values[sets.sum(axis=1) == size].max() / model.unit
+        assert len(set_bounds.envelope_bound(model, node, best * (1 - 1e-8)))
+        assert not len(set_bounds.envelope_bound(model, node, best * 1.15))
 
 
 @pytest.mark.parametrize("few", [0, 6])
