@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from itertools import islice, permutations
+from itertools import groupby, islice, permutations
 from pathlib import Path
 from typing import Any
 
@@ -139,9 +139,9 @@ def choose(contents: Contents, variable: str | None) -> tuple[str, np.ndarray]:
     if len(names) == 1:
         return names[0], arrays[names[0]]
 
-    listed = [f"{name!r} ({describe(value)})" for name, value in contents.items()]
-    held = ", ".join(listed[:_NAMES_SHOWN])
-    held += f" and {len(listed) - _NAMES_SHOWN} more" if listed[_NAMES_SHOWN:] else ""
+    kinds = groupby(islice(contents, _NAMES_SHOWN), lambda name: describe(contents[name]))
+    held = ", ".join(f"{', '.join(map(repr, alike))} ({kind})" for kind, alike in kinds)
+    held += f" and {len(contents) - _NAMES_SHOWN} more" if len(contents) > _NAMES_SHOWN else ""
     missing = f"it has no array {variable!r}; " if variable else ""
     remedy = "choose one with --variable" if arrays else "give a file with an array of numbers"
     if pair := _pair(arrays, list(islice(arrays, _NAMES_SHOWN))):

@@ -253,6 +253,9 @@ def test_several_variables_are_listed(tmp_path):
     with pytest.raises(InputError, match=r"'up' \(2 x 5 .*'down' \(5 x 2 .*--variable"):
         read(tmp_path / "h.npz")
     assert np.array_equal(read(tmp_path / "h.npz", "down")[0].H, [H.T])
+    np.savez(tmp_path / "h.npz", up=H, down=H)
+    with pytest.raises(InputError, match=r"holds 'up', 'down' \(2 x 5 complex128\): choose"):
+        read(tmp_path / "h.npz")
 
 
 def test_nothing_is_unpickled(tmp_path):
