@@ -40,7 +40,8 @@ class Search(NamedTuple):
     #: No set has more efficiency. Infinite if the search did not finish.
     bound: float
     nodes: int = 0
-    open_sets: float = 0.0
+    #: With 1,024 RAUs, this can be too large for a float.
+    open_sets: int = 0
     #: The problem on `active`, and the point that has that efficiency.
     point: tuple[Problem, Complexes] | None = None
 

@@ -1,6 +1,7 @@
 """Checking what is claimed of the other sets of RAUs: that none is better, or none over a bound."""
 
 import math
+from decimal import Decimal
 from typing import Any
 
 from crosscheck.judging import best_set
@@ -74,5 +75,5 @@ def _unproven(search: best_set.Search, claimed: float) -> Fault:
         Symptom.UNPROVEN,
         f"it is optimal on its own set, but that no set beats {quantity(claimed, 'bit/J')} is "
         f"neither confirmed nor refuted: {search.nodes:,} nodes found none, and left "
-        f"{search.open_sets:.3g} sets open",
+        f"{Decimal(search.open_sets):.3g} sets open",
     )

@@ -150,6 +150,15 @@ def test_what_cannot_be_finished_is_not_ok_and_says_so(monkeypatch):
     assert verify(problem, replace(best, selection=None)).ok
 
 
+def test_more_open_sets_than_a_float_can_count(monkeypatch):
+    monkeypatch.setattr(best_set, "WORK", 0)
+    monkeypatch.setattr(best_set, "LEAST_NODES", 0)
+    problem = Problem(0.01 * gaussian(1024, 2, 1), 1.0)
+    verdict = verify(problem, fastsolvers.solve(problem), all_sets=True)
+    assert verdict.symptom == "unproven"
+    assert "1.80e+308 sets open" in verdict.reason
+
+
 class TestCommand:
     @pytest.fixture(autouse=True)
     def _saved(self, command):
