@@ -11,8 +11,8 @@ from scipy import sparse
 
 from reference import interrupts
 
-#: CVXPY's default way to assemble the matrix takes time quadratic in the constraints, and from
-#: about here its linear one is faster.
+#: CVXPY's default way to assemble the matrix and Clarabel's chordal decomposition both take time
+#: quadratic in the constraints. From about here, a program is faster without them.
 _MANY_CONSTRAINTS = 250
 
 
@@ -56,14 +56,15 @@ class Backend(NamedTuple):
     interface: Callable[[], Any]
     #: The backend's own stopping tolerance. The covariance's error goes as its square root.
     precision: float
-    #: From a stopping tolerance, and whether this is a second attempt.
-    settings: Callable[[float, bool], dict[str, Any]]
+    #: From a stopping tolerance, whether this is a second attempt, and whether it is large.
+    settings: Callable[[float, bool, bool], dict[str, Any]]
 
 
-def _clarabel_settings(precision: float, _again: bool) -> dict[str, Any]:
+def _clarabel_settings(precision: float, _again: bool, large: bool) -> dict[str, Any]:
     return dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), precision) | {
         # Equilibration undoes our scaling, and makes Clarabel fail on a quarter of two-RAU drops.
         "equilibrate_enable": False,
+        "chordal_decomposition_enable": not large,
         "direct_solve_method": "faer",
         "max_threads": 1,
         # The point at which it stalls may still be good enough: the gap will tell.
@@ -71,7 +72,7 @@ def _clarabel_settings(precision: float, _again: bool) -> dict[str, Any]:
     }
 
 
-def _scs_settings(precision: float, again: bool) -> dict[str, Any]:
+def _scs_settings(precision: float, again: bool, _large: bool) -> dict[str, Any]:
     # The adaptive step is SCS's default, but it can stall on a floor just under the most rate.
     stops = {"eps_abs": precision, "eps_rel": precision, "max_iters": 20_000}
     return stops | {"adaptive_scale": not again}
@@ -97,9 +98,9 @@ def require_installed(solver: str) -> None:
 
 def run(program: cp.Problem, solver: str, precision: float, again: bool) -> dict[str, Any]:
     """Solve a program in place. Returns the backend's own account, which decides nothing."""
-    backend = BACKENDS[solver]
-    settings = backend.settings(precision, again)
-    assembly = "COO" if len(program.constraints) > _MANY_CONSTRAINTS else None
+    backend, large = BACKENDS[solver], len(program.constraints) > _MANY_CONSTRAINTS
+    settings = backend.settings(precision, again, large)
+    assembly = "COO" if large else None
     started = time.perf_counter()
     try:
         program.solve(backend.interface(), canon_backend=assembly, **settings)

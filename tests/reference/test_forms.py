@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import clarabel
 import numpy as np
 import pytest
 
@@ -66,6 +67,20 @@ def test_the_assembly_of_large_programs_gives_the_same_answer(monkeypatch):
     usual = efficiency()
     monkeypatch.setattr(backends, "_MANY_CONSTRAINTS", 0)
     assert efficiency() == pytest.approx(usual, rel=1e-7)
+
+
+def test_clarabel_does_not_decompose_a_large_program(monkeypatch):
+    decomposed, build = [], clarabel.DefaultSolver
+
+    def watched(*arguments):
+        decomposed.append(arguments[-1].chordal_decomposition_enable)
+        return build(*arguments)
+
+    monkeypatch.setattr(clarabel, "DefaultSolver", watched)
+    for subcarriers in (2, 300):
+        problem = Problem([gaussian(subcarriers, 1, 1)], 1.0)
+        assert attempt(problem, "rate", "clarabel", 1e-6, 1e-10).status == "optimal"
+    assert decomposed == [True, False]
 
 
 def test_the_size_is_that_of_the_program():
