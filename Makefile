@@ -24,7 +24,7 @@ check: .venv/installed
 		--workers 1
 
 test: .venv/installed-test
-	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest --quiet --numprocesses auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
