@@ -48,7 +48,7 @@ long: .venv/installed
 	$(BIN)/mimo-das check $(LONG_PROFILE)
 	$(BIN)/mimo-das check $(LONG_WIDEBAND)
 
-# Measure everything and rebuild reports/, in about 30 minutes. An interrupted run resumes.
+# Measure everything and rebuild reports/, in 20 to 30 minutes. An interrupted run resumes.
 # After a change to the code, FRESH=1 replaces the rows in results/.
 STORE = $(if $(FRESH),--overwrite) --out
 reports: .venv/installed
