@@ -109,6 +109,8 @@ def envelope_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
     """
     H, starts = model.H, model.problem.offsets[:-1]
     antennas = np.array(model.problem.antennas, np.float64)
+    # The streams that are left for each direction and the weaker ones.
+    room = (nodes.most(antennas)[:, None] - np.arange(H.shape[1])[::-1])[:, None]
     fresh = nodes.least_price == 0
     least = np.where(fresh, t, nodes.least_price)
     first = nodes.top(metrics.gains(model.problem) * model.limits)
@@ -118,8 +120,6 @@ def envelope_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
     for step in range(_ENVELOPE_STEPS):
         least = nodes.least_price
         d, V = np.linalg.eigh(H * model.per_antenna(nodes.shares * nodes.weights) @ adjoint(H))
-        # The streams that are left for each direction and the weaker ones.
-        room = (nodes.most(antennas)[:, None] - np.arange(H.shape[1])[::-1])[:, None]
         knee = np.where(room > 0, d.cumsum(axis=2) / np.maximum(room, 1), np.inf).min(axis=2)
         touch = np.maximum(d, np.maximum(knee, _TANGENT)[..., None])
         slopes = (touch - 1) / touch**2
@@ -145,7 +145,8 @@ def envelope_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
         weights = 1 / np.maximum(wanted[:, None], np.sqrt(g / model.limits))
         shares = nodes.shares + (nodes.top(scores) - nodes.shares) / (step + 2)
         nodes = replace(nodes, shares=shares, scores=scores, weights=weights, least_price=wanted)
-        if not len(nodes := nodes[~out]):
+        nodes, room = nodes[~out], room[~out]
+        if not len(nodes):
             break
     return nodes
 
