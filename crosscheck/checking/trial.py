@@ -80,9 +80,15 @@ def trial(entrant: Entrant, instance: Instance, rules: Rules) -> Row:
         return row | _judged(entrant, instance, rules, reply, truth)
     except SolverError as error:
         return row | _ending(FAILED, error.symptom, str(error))
-    except (TypeError, ValueError) as error:
+    except answers.AnswerError as error:
         symptom = "wrong-shape" if isinstance(error, answers.ShapeError) else "no answer"
         return row | _ending(FAILED, symptom, str(error))
+    except Exception as error:
+        # No row would be true: the answer is shown neither right nor wrong.
+        raise InputError(
+            f"the judge failed on {instance.name} ({type(error).__name__}: {error}), which is no "
+            f"fault of {entrant.name}: report it as a bug in mimo-das"
+        ) from error
 
 
 def _ending(outcome: str, symptom: str = "", reason: str = "") -> Row:
@@ -139,7 +145,12 @@ def _judged(
 
 def _claims(reply: Reply) -> Row:
     if isinstance(answer := reply.answer, Solution):
-        status, iterations = Status(answer.status), float(answer.iterations)
+        status = Status(answer.status)
+        try:
+            iterations = float(answer.iterations)
+        except (TypeError, ValueError):
+            said = f"it reports iterations {answer.iterations!r:.60}: give one number"
+            raise SolverError(said) from None
     else:
         status, iterations = Status.INFEASIBLE if answer is None else Status.OPTIMAL, math.nan
     reported = iterations if reply.iterations is None else reply.iterations

@@ -1,6 +1,7 @@
 """Whatever a solver returned, as a point to judge, with the faults that need no optimum to see."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,18 +13,34 @@ from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
 from crosscheck.judging.points import Mask, Point
 from crosscheck.text import quantity
 from dasmodel import InputError, Problem, Solution, Status, metrics, validation
+from dasmodel.solution import Selection
 from dasmodel.validation import Complexes, Reals
 
 FORMS = ("covariance", "precoder")
 _UNITS = {"rate": "bit/s", "transmit_power": "W", "rau_powers": "W", "efficiency": "bit/J"}
 
 
-class NotFiniteError(InputError):
+class AnswerError(InputError):
+    """What was given is no answer. Any other error in judging is not the solver's doing."""
+
+
+class NotFiniteError(AnswerError):
     """The answer holds NaN or infinity."""
 
 
-class ShapeError(InputError):
+class ShapeError(AnswerError):
     """The answer is an array of the wrong shape."""
+
+
+@contextmanager
+def validating() -> Iterator[None]:
+    """Whatever is refused meanwhile is a part of the answer."""
+    try:
+        yield
+    except AnswerError:
+        raise
+    except InputError as error:
+        raise AnswerError(str(error)) from error
 
 
 @dataclass(frozen=True)
@@ -66,6 +83,7 @@ def read(
     reader, solution = _Reader(whole, objective, tolerance), isinstance(answer, Solution)
     point = reader.point(answer.precoder, "precoder") if solution else reader.point(answer, form)
     if solution:
+        _require_claims(answer)
         on = rau_set("the solution's active", answer.active, whole)
     else:
         on = fixed or (reader.senders(point) if all_sets else everyone)
@@ -82,6 +100,7 @@ def read(
     return replace(claim, prices=prices, claims_infeasible=infeasible, faults=tuple(faults))
 
 
+@validating()
 def rau_set(field: str, raus: Any, problem: Problem) -> tuple[int, ...]:
     remedy = f"give a list of distinct RAU indices, from 0 to {problem.raus - 1}"
     if not np.iterable(raus):
@@ -95,6 +114,7 @@ def rau_set(field: str, raus: Any, problem: Problem) -> tuple[int, ...]:
     return tuple(members)
 
 
+@validating()
 def stacked(problem: Problem, value: Any, form: str) -> Complexes:
     """A covariance or a precoder in double precision, with the axis of subcarriers."""
     field, M = f"the {form}", problem.transmit_antennas
@@ -116,6 +136,22 @@ def stacked(problem: Problem, value: Any, form: str) -> Complexes:
         raise NotFiniteError(f"{validation.entry_name(field, index)} is {given[index]}")
     array = array if lead else array[None]
     return array if array.size else np.zeros((len(array), M, 1), np.complex128)
+
+
+@validating()
+def _require_claims(solution: Solution) -> None:
+    validation.choice("status", solution.status, tuple(map(str, Status)))
+    if (said := solution.selection) is None:
+        return
+    if not (
+        isinstance(said, Selection)
+        and isinstance(said.strategy, str)
+        and validation.numbers("selection.proven", said.proven, "biuf").ndim == 0
+    ):
+        raise InputError(f"selection is {said!r:.80}: give a Selection of one case, or None")
+    ceiling = validation.numbers("selection.bound", said.bound, "iuf")
+    if ceiling.ndim or np.isnan(ceiling):
+        raise InputError(f"selection.bound is {ceiling}: give a number, or infinity")
 
 
 class _Reader:
@@ -211,7 +247,8 @@ def _misreported(
     own = np.where(whole.power_limits > 0, np.minimum(whole.power_limits, power), power)
     faults = []
     for name, true in truth._asdict().items():
-        reported = validation.numbers(name, getattr(solution, name), "iuf").astype(np.float64)
+        with validating():
+            reported = validation.numbers(name, getattr(solution, name), "iuf").astype(np.float64)
         scale = np.maximum(true, own) if name == "rau_powers" else true
         if reported.shape != np.shape(true):
             text = f"it reports {name} of shape {reported.shape}, and not {np.shape(true)}"
@@ -228,8 +265,11 @@ def _misreported(
 
 def _prices(whole: Problem, solution: Solution, judged: tuple[int, ...]) -> Reals | None:
     """A solution's prices are a suggestion, so unusable ones are passed over."""
-    prices = np.asarray(solution.prices)
-    if prices.shape != (whole.raus,) or prices.dtype.kind not in "iuf":
+    try:
+        prices = validation.numbers("prices", solution.prices, "iuf")
+    except InputError:
+        return None
+    if prices.shape != (whole.raus,):
         return None
     prices, most = prices[list(judged)].astype(np.float64), validation.MAX_MAGNITUDE**2
     return prices if np.all((prices == 0) | ((prices > 1 / most) & (prices < most))) else None
