@@ -78,6 +78,11 @@ class Campaign:
         shards = math.ceil(self.instances / self.shard_size)
         return Job("check", settings, shards, self._shard, self.warm_up, code)
 
+    def gated_settings(self) -> dict[str, Any]:
+        """What a baseline must have been recorded with."""
+        judged = {"instances": self.instances, "tolerance": self.tolerance}
+        return self.corpus.settings() | judged | ({"all_sets": True} if self.rules.all_sets else {})
+
     def with_answers(self, folder: Path) -> "Campaign":
         found = Answers.read(folder, self.every_instance())
         return replace(self, solvers=(*self.solvers, ANSWERS), answers=found)
@@ -152,7 +157,11 @@ class Campaign:
             return problem
         rng = np.random.default_rng(self.jitter)
         rows, columns = (np.exp(2j * np.pi * rng.random(size)) for size in problem.H.shape[-2:])
-        blocks = np.split(rows[:, None] * problem.H * columns, problem.offsets[1:-1], -1)
+        if problem.H.imag.any():
+            H = rows[:, None] * problem.H * columns
+        else:  # Its solver may take real channels alone, so only their last digits move.
+            H = problem.H * (1 + 1e-14 * rng.random())
+        blocks = np.split(H, problem.offsets[1:-1], -1)
         return replace(problem, channels=tuple(blocks))
 
     def warm_up(self) -> None:

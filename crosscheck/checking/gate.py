@@ -1,34 +1,25 @@
-"""The regression gate: today's rows against a committed baseline.
+"""The regression gate: what a baseline records of a run, and what counts as worse than that.
 
-Rounding differs between machines, and an iterative solver can amplify it. So a baseline keeps the
-worst of several runs that round differently, and how far apart they came out for each solver.
+Rounding differs between machines, and an iterative solver can amplify it. So the figures that
+rounding moves are recorded as the worst of several runs that round differently. A loss is not
+such a figure: it is recorded, and judged, on the instance as given.
 """
 
-import json
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator
-from pathlib import Path
-from statistics import geometric_mean
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator
+from statistics import fmean, geometric_mean
+from typing import NamedTuple
 
 import pandas as pd
 
-from crosscheck.checking.campaign import Campaign
+from crosscheck.checking.baseline import ACCEPTED, UNSETTLED, Baseline, Entry, Results
 from crosscheck.checking.summary import largest_residual
-from crosscheck.checking.trial import CLAIMS, CORRECT
-from dasmodel import InputError, Status
-from dasmodel.files import atomic, contents, decoding, records
+from crosscheck.checking.trial import CLAIMS, CORRECT, FAULTS, Row
+from dasmodel import Status
 
-FORMAT, VERSION = "mimo-das-baseline", 2
-#: A baseline is of version 1 unless it accepts a failure, or has a setting beyond these.
-_SETTINGS_OF_VERSION_1 = {
-    *("seed", "families", "objective", "instances", "tolerance"),
-    *("max_raus", "max_antennas", "max_receive_antennas"),
-}
-UNSETTLED, ACCEPTED = "unsettled", "accepted"
-#: The further runs that make a baseline, and those in which a regression must persist.
-JITTERS, RETRIALS = range(1, 4), range(1, 9)
+#: The seeds of the further runs that make a baseline, and of an instance's further tries.
+REPEATS, RETRIES = range(1, 4), range(1, 9)
 
 #: A figure is worse above factor × baseline + allowance. Residuals go as the root of the gap.
 _MARGINS = {
@@ -36,28 +27,14 @@ _MARGINS = {
     "residual": (10.0, 1e-7),
     "iterations": (1.5, 2.0),
     "loss": (1.01, 1e-5),
+    "violation": (1.01, 1e-5),
 }
-#: Small rises on many instances add up. This bounds their geometric mean.
-_MEAN_ITERATIONS_FACTOR = 1.1
+_MOVED_BY_ROUNDING = ("gap", "residual", "iterations")
+#: Small rises on many instances add up, so their means have tighter margins.
+_MEAN_ITERATIONS_FACTOR, _MEAN_LOSS_MARGIN = 1.1, (1.002, 1e-6)
 
-#: By solver, then by instance: the status, and the figures or the accepted symptom.
-Results = dict[str, dict[str, dict[str, Any]]]
-
-
-class Baseline(NamedTuple):
-    results: Results
-    #: By solver, then by figure: the most that rounding moved it on any one instance.
-    noise: dict[str, dict[str, float]]
-
-    @property
-    def accepted(self) -> dict[tuple[str, str], str]:
-        """The symptom of each known failure, by solver and instance."""
-        return {
-            (solver, name): entry["symptom"]
-            for solver, instances in self.results.items()
-            for name, entry in instances.items()
-            if entry["status"] == ACCEPTED
-        }
+#: From a solver and an instance to its rows with other rounding, each solved when it is asked for.
+Retry = Callable[[str, str], Iterable[Row]]
 
 
 class Regression(NamedTuple):
@@ -66,156 +43,144 @@ class Regression(NamedTuple):
     reason: str
 
 
-def _corpus(campaign: Campaign) -> dict[str, Any]:
-    settings = campaign.corpus.settings() | {
-        "instances": campaign.instances,
-        "tolerance": campaign.tolerance,
-    }
-    return json.loads(
-        json.dumps(settings | ({"all_sets": True} if campaign.rules.all_sets else {}))
-    )
-
-
 def _results(rows: pd.DataFrame) -> Results:
     results: Results = {}
     # An answer gets past the optimum only by using its tolerance, which its residual holds.
-    for row in rows.assign(gap=rows["shortfall"], residual=largest_residual(rows)).to_dict(
-        "records"
-    ):
-        settled = row["outcome"] == CORRECT and row["status"] in CLAIMS
-        entry = {"status": row["status"] if settled else UNSETTLED}
-        if row.get("accepted"):
-            entry = {"status": ACCEPTED, "symptom": row["symptom"]}
-        elif math.isfinite(row["loss"]):
-            entry["loss"] = float(f"{row['loss']:.4g}")
-        for name in ("gap", "residual", "iterations"):
-            # Where a solver gave up is chaotic, and an infeasible answer's point is incidental.
-            telling = settled and (name == "iterations" or row["status"] == Status.OPTIMAL)
-            if telling and math.isfinite(row[name]):
-                entry[name] = int(row[name]) if name == "iterations" else float(f"{row[name]:.2g}")
-        results.setdefault(row["solver"], {})[row["instance"]] = entry
+    figures = {"gap": rows["shortfall"], "residual": largest_residual(rows)}
+    figures["violation"] = rows[["primal", "psd"]].max(axis=1)
+    for row in rows.assign(**figures).to_dict("records"):
+        results.setdefault(row["solver"], {})[row["instance"]] = _entry(row)
     return results
 
 
-def _worst(entries: list[dict[str, Any]]) -> dict[str, Any]:
-    if entries[0]["status"] == ACCEPTED:
-        return entries[0]
-    worst = {name: max(entry.get(name, 0) for entry in entries) for name in entries[0]}
-    if len({entry["status"] for entry in entries}) > 1:
-        return {"status": UNSETTLED} | ({"loss": worst["loss"]} if "loss" in worst else {})
-    return worst
+def _entry(row: Row) -> Entry:
+    entry: Entry
+    if row.get("accepted"):
+        entry, held = {"status": ACCEPTED, "symptom": row["symptom"]}, ["violation"]
+        # The size of a failure: how far its objective is off, whichever way, and its constraints.
+        sizes = filter(math.isfinite, (row["loss"], row["gap"], row["difference"]))
+        row = row | {"loss": max(sizes, default=math.nan)}
+    elif row["outcome"] == CORRECT and row["status"] in CLAIMS:
+        # An infeasible answer's point is incidental.
+        solved = row["status"] == Status.OPTIMAL
+        entry, held = {"status": row["status"]}, [*["gap", "residual"] * solved, "iterations"]
+    else:
+        entry, held = {"status": UNSETTLED}, ["gap"] * math.isnan(row["loss"])
+    for name in ("loss", *held):
+        if math.isfinite(value := row[name]):
+            digits = 2 if name in _MOVED_BY_ROUNDING else 4
+            entry[name] = int(value) if name == "iterations" else float(f"{value:.{digits}g}")
+    return entry
 
 
-def _noise(repeats: list[list[dict[str, Any]]]) -> dict[str, float]:
-    def spread(entries: list[dict[str, Any]], name: str) -> float:
-        values = [entry[name] for entry in entries if name in entry] or [0]
-        return float(f"{max(values) - min(values):.2g}")
-
-    # A heuristic that breaks one tie by rounding must not excuse a loss everywhere.
-    names = (name for name in _MARGINS if name != "loss")
-    return {name: max((spread(one, name) for one in repeats), default=0) for name in names}
-
-
-def write(path: Path, campaign: Campaign, runs: Iterable[pd.DataFrame], kept: Baseline) -> None:
-    """Record the worst of these runs, one instance a line. Other solvers' records are `kept`."""
+def record(kept: Baseline, runs: Iterable[pd.DataFrame]) -> Baseline:
+    """The first run is on the instances as given. Other solvers' records are `kept`."""
     each = [_results(rows) for rows in runs]
     results, noise = dict(kept.results), dict(kept.noise)
     for solver, names in each[0].items():
         repeats = {name: [run[solver][name] for run in each if solver in run] for name in names}
         results[solver] = {name: _worst(entries) for name, entries in repeats.items()}
-        noise[solver] = _noise(list(repeats.values()))
-    blocks = []
-    for solver, instances in results.items():
-        lines = (
-            f"    {json.dumps(name)}: {json.dumps(entry)}" for name, entry in instances.items()
-        )
-        blocks.append(f"  {json.dumps(solver)}: {{\n" + ",\n".join(lines) + "\n  }")
-    corpus = _corpus(campaign)
-    plain = corpus.keys() == _SETTINGS_OF_VERSION_1 and not Baseline(results, noise).accepted
-    head = json.dumps({"format": FORMAT, "version": 1 if plain else VERSION, "corpus": corpus})
-    head = f'{head[:-1]},\n"noise": {json.dumps(noise, indent=2)}'
-    atomic.write_text(path, head + ',\n"results": {\n' + ",\n".join(blocks) + "\n}}\n")
-
-
-def read(path: Path, campaign: Campaign, updating: bool) -> Baseline:
-    """For an update, the records of another corpus are of no use, and go."""
-    if not path.exists():
-        if updating:
-            return Baseline({}, {})
-        raise InputError(f"--baseline {path} does not exist: make it with --update-baseline")
-    with contents.reading(path):
-        stored = decoding.parse_json(decoding.read_text(path))
-        if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-            raise InputError(f"it is no {FORMAT} file: give another --baseline")
-        records.require_version(stored.get("version"), VERSION)
-        results = {
-            solver: {name: _entry(entry) for name, entry in instances.items()}
-            for solver, instances in stored["results"].items()
+        noise[solver] = {
+            figure: max(_spread(entries, figure) for entries in repeats.values())
+            for figure in _MOVED_BY_ROUNDING
         }
-        remedy = "use the options that it was made with, or --update-baseline"
-        asked = _corpus(campaign)
-        for name, value in (asked | dict.fromkeys(stored["corpus"].keys() - asked.keys())).items():
-            if (before := stored["corpus"].get(name)) != value:
-                if updating and results.keys() <= set(campaign.solvers):
-                    return Baseline({}, {})
-                if updating:
-                    remedy = f"update all its solvers ({', '.join(results)}), or use another file"
-                then, now = ("unset" if given is None else given for given in (before, value))
-                raise InputError(f"its {name} is {then}, not {now}: {remedy}")
-        for solver in campaign.solvers:
-            if solver not in results and not updating:
-                raise InputError(f"it has no record of {solver!r}: {remedy}")
-        return Baseline(results, {solver: _figures(stored["noise"][solver]) for solver in results})
+    return Baseline(kept.corpus, results, noise)
 
 
-def _entry(stored: dict[str, Any]) -> dict[str, Any]:
-    if stored["status"] == ACCEPTED and not isinstance(stored.get("symptom"), str):
-        raise InputError("it accepts a failure with no symptom: record that with --accept")
-    return _figures(stored)
+def _worst(entries: list[Entry]) -> Entry:
+    given = dict(entries[0])
+    if given["status"] == ACCEPTED:
+        return given
+    if any(entry["status"] != given["status"] for entry in entries):
+        given = {"status": UNSETTLED} | {n: given[n] for n in ("loss", "gap") if n in given}
+    for name in given.keys() & _MOVED_BY_ROUNDING:
+        if all(name in entry for entry in entries):
+            given[name] = max(entry[name] for entry in entries)
+        else:
+            del given[name]
+    return given
 
 
-def _figures(stored: dict[str, Any]) -> dict[str, Any]:
-    for name in _MARGINS.keys() & stored.keys():
-        if not isinstance(stored[name], int | float) or not math.isfinite(stored[name]):
-            raise InputError(f"it has a {name} of {stored[name]!r}: give a number")
-    return stored
+def _spread(entries: list[Entry], figure: str) -> float:
+    values = [e[figure] for e in entries if figure in e and e["status"] in CLAIMS] or [0]
+    return float(f"{max(values) - min(values):.2g}")
 
 
-def compare(baseline: Baseline, rows: pd.DataFrame) -> Iterator[Regression]:
+def compare(baseline: Baseline, rows: pd.DataFrame, retry: Retry) -> Iterator[Regression]:
+    """What is worse than the baseline, less what other rounding shows to be rounding."""
+    faulty = rows[rows["outcome"].isin(FAULTS)]
     for solver, instances in _results(rows).items():
-        before, steps = baseline.results[solver], []
+        before, noise = baseline.results[solver], baseline.noise[solver]
+        wrong = set(faulty.loc[faulty["solver"] == solver, "instance"])
+        reach = _reach_of_rounding(before.values())
         for name, now in instances.items():
-            old = before.get(name)
-            if old is None:
+            if (old := before.get(name)) is None:
                 yield Regression(solver, name, "the baseline has no record of it")
-            elif ACCEPTED in (old["status"], now["status"]):
-                continue  # Whether it fails in the accepted way has been judged already.
-            elif old["status"] not in (UNSETTLED, now["status"]):
-                yield Regression(solver, name, f"it was {old['status']}, and is {now['status']}")
-            else:
-                for figure in _risen(old, now, baseline.noise[solver]):
-                    yield Regression(
-                        solver, name, f"{figure} rose from {old[figure]} to {now[figure]}"
-                    )
-                if "iterations" in old:
-                    steps.append((old["iterations"], now.get("iterations", 0)))
-        # The largest rise has been judged alone, and may be one chaotic instance.
-        ratios = sorted((1 + after) / (1 + prior) for prior, after in steps)[:-1]
-        if ratios and (mean := geometric_mean(ratios)) > _MEAN_ITERATIONS_FACTOR:
-            yield Regression(solver, "all", f"iterations rose by {mean - 1:.0%} on average")
+            elif reasons := list(_worse(old, now, noise)):
+                excusable = name not in wrong and _as_good(old, now, reach)
+                tries = retry(solver, name) if excusable else ()
+                if not any(_passes(old, row, noise) for row in tries):
+                    yield from (Regression(solver, name, reason) for reason in reasons)
+        pairs = [(before[name], now) for name, now in instances.items() if name in before]
+        yield from (Regression(solver, "all", reason) for reason in _worse_on_average(pairs))
 
 
-def _risen(old: dict[str, Any], now: dict[str, Any], noise: dict[str, float]) -> Iterator[str]:
-    for figure, (factor, allowance) in _MARGINS.items():
+def _limit(value: float, margin: tuple[float, float]) -> float:
+    return margin[0] * value + margin[1]
+
+
+def _worse(old: Entry, now: Entry, noise: dict[str, float]) -> Iterator[str]:
+    if now["status"] == ACCEPTED != old["status"]:
+        return  # --accept names it.
+    if old["status"] not in (UNSETTLED, ACCEPTED, now["status"]):
+        yield f"it was {old['status']}, and is {now['status']}"
+        return
+    for figure, margin in _MARGINS.items():
         if figure in old:
             # Iterations differ too much between instances for one's noise to excuse another's.
             excused = min(noise.get(figure, 0), old[figure] if figure == "iterations" else math.inf)
-            if now.get(figure, 0) > factor * old[figure] + allowance + excused:
-                yield figure
+            # Unless it is right, an answer that has lost a figure is beyond measuring.
+            value = now.get(figure, 0 if now["status"] in CLAIMS else math.inf)
+            if value > _limit(old[figure], margin) + excused:
+                yield f"{figure} rose from {old[figure]} to {value}"
+
+
+def _reach_of_rounding(entries: Iterable[Entry]) -> float:
+    """The largest gap that can be rounding, for a solver with these records."""
+    largest = max((e.get("gap", 0) for e in entries if e["status"] in CLAIMS), default=0)
+    return min(_limit(largest, _MARGINS["gap"]), _MARGINS["loss"][1])
+
+
+def _as_good(old: Entry, now: Entry, reach: float) -> bool:
+    """Whether the answer is as close to the optimum as it was, but for rounding."""
+    if now.get("loss", 0) > _limit(old.get("loss", 0), _MARGINS["loss"]):
+        return False
+    most = max(reach, _limit(old.get("gap", 0), _MARGINS["gap"]))
+    return old["status"] == Status.INFEASIBLE or now.get("gap", math.inf) <= most
+
+
+def _passes(old: Entry, row: Row, noise: dict[str, float]) -> bool:
+    now = _results(pd.DataFrame([row]))[row["solver"]][row["instance"]]
+    return row["outcome"] not in FAULTS and not any(_worse(old, now, noise))
+
+
+def _worse_on_average(pairs: list[tuple[Entry, Entry]]) -> Iterator[str]:
+    def both(figure: str) -> list[tuple[float, float]]:
+        held = (pair for pair in pairs if ACCEPTED not in (pair[0]["status"], pair[1]["status"]))
+        return [(old[figure], now[figure]) for old, now in held if figure in old and figure in now]
+
+    # The largest rise has been judged alone, and may be one chaotic instance.
+    ratios = sorted((1 + after) / (1 + prior) for prior, after in both("iterations"))[:-1]
+    if ratios and (mean := geometric_mean(ratios)) > _MEAN_ITERATIONS_FACTOR:
+        yield f"iterations rose by {mean - 1:.0%} on average"
+    if losses := both("loss"):
+        prior, after = map(fmean, zip(*losses, strict=True))
+        if after > _limit(prior, _MEAN_LOSS_MARGIN):
+            yield f"the mean loss rose from {prior:.4g} to {after:.4g}"
 
 
 def status_counts(baseline: Baseline, rows: pd.DataFrame) -> dict[str, dict[str, dict[str, int]]]:
-    def count(instances: dict[str, dict[str, Any]]) -> dict[str, int]:
+    def count(instances: dict[str, Entry]) -> dict[str, int]:
         return dict(sorted(Counter(entry["status"] for entry in instances.values()).items()))
 
     return {

@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 
 import pandas as pd
 
-from crosscheck.checking.gate import ACCEPTED, Regression
+from crosscheck.checking.baseline import ACCEPTED
+from crosscheck.checking.gate import Regression
 from crosscheck.checking.trial import CORRECT, FAULTS
 from crosscheck.text import printable
 from dasmodel.files import atomic

@@ -34,13 +34,15 @@ class Isolated:
         self.spec, self.timeout = spec, timeout
         self.folder = Path()
         self._process: subprocess.Popen[bytes] | None = None
-        self._files: set[tuple[str, str]] = set()
+        self._files: set[tuple[str, str, bool]] = set()
 
     @property
     def sources(self) -> frozenset[sources.Source]:
         """The user's code that it has run so far."""
-        named = ((sources.relative(file, self.folder), digest) for file, digest in self._files)
-        return frozenset(sources.Source(self.spec, *pair) for pair in named)
+        return frozenset(
+            sources.Source(self.spec, sources.relative(file, self.folder), digest, data)
+            for file, digest, data in self._files
+        )
 
     def start(self) -> None:
         """Load the solver, unless it is running."""

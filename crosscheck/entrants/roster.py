@@ -48,7 +48,7 @@ def identify(names: Iterable[str], timeout: float) -> sources.Code:
             with closing(isolation.Isolated(name, timeout)) as solver:
                 solver.start()
             code.folders[name] = solver.folder
-            code.loaded |= solver.sources
+            code.loaded |= {source for source in solver.sources if not source.data}
     return code
 
 

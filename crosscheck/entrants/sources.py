@@ -1,11 +1,12 @@
 """Which of a user's code a solver ran, so that rows of different code never mix.
 
 Imports can be lazy or computed, so reading the solver's file cannot tell. The process that runs
-it reports each file of code as it is first used, and every shard records those files.
+it reports each file of code or data as it is first used, and every shard records those files.
 """
 
 import hashlib
 import os
+import re
 import site
 import sys
 import sysconfig
@@ -23,6 +24,8 @@ OUR_PACKAGES = ("dasmodel", "reference", "fastsolvers", "crosscheck")
 OUR_ROOT = Path(__file__).resolve().parents[2]
 _TEXT = (".py", ".pyx", ".m", ".jl", ".r", ".sh", ".bat", ".c", ".cpp")
 _BINARY = (".so", ".pyd", ".dll", ".dylib", ".exe", ".jar", ".oct", ".mex")
+#: The system's own files, and caches.
+_NOT_DATA = re.compile(r"^/(proc|sys|dev|etc|run|usr)/|[/\\](__pycache__|\.cache)[/\\]")
 
 
 class Source(NamedTuple):
@@ -30,17 +33,19 @@ class Source(NamedTuple):
     #: From the solver's folder, which may lie elsewhere on a worker.
     file: str
     digest: str
+    #: Whether it was read and not run, as weights are. A solver may rewrite its own data.
+    data: bool = False
 
 
 def digest(file: Path) -> str:
     """Empty for a file that cannot be read. Line endings do not count."""
     try:
-        content = file.read_bytes()
+        with file.open("rb") as stream:
+            if file.suffix.lower() not in _TEXT:
+                return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+            return hashlib.sha256(stream.read().replace(b"\r\n", b"\n")).hexdigest()[:16]
     except OSError:
         return ""
-    if file.suffix.lower() in _TEXT:
-        content = content.replace(b"\r\n", b"\n")
-    return hashlib.sha256(content).hexdigest()[:16]
 
 
 def is_code(file: Path) -> bool:
@@ -70,7 +75,7 @@ def is_users(file: Path) -> bool:
 class Watch:
     """Reports the user's code that this process imports, loads or starts, before it runs."""
 
-    def __init__(self, report: Callable[[str, str], None]) -> None:
+    def __init__(self, report: Callable[[str, str, bool], None]) -> None:
         self._report = report
         self._seen: set[str] = set()
         self._process, self._started = os.getpid(), time.time()
@@ -82,21 +87,25 @@ class Watch:
         """Count this file or folder as the user's, even among the libraries."""
         self._package = package.resolve()
 
-    def add(self, name: Any, program: bool = False) -> None:
-        """Report a file once, if it is the user's code. A program needs no suffix."""
+    def add(self, name: Any, program: bool = False, read: bool = False) -> None:
+        """Report a file once, if it is the user's code, or data that is `read`.
+
+        A program needs no suffix.
+        """
         if not isinstance(name, str | bytes | os.PathLike) or os.getpid() != self._process:
             return
         with suppress(OSError, ValueError):
             if (path := os.path.abspath(os.fsdecode(name))) in self._seen:
                 return
-            if not ((program or is_code(Path(path))) and os.path.isfile(path)):
+            data = not (program or is_code(Path(path)))
+            if (data and (not read or _NOT_DATA.search(path))) or not os.path.isfile(path):
                 return
             self._seen.add(path)
             # What the solver has just generated follows from its other code.
             made = not path.endswith(".py") and self._started < os.path.getmtime(path) < time.time()
             file = Path(path).resolve()
             if not made and (is_users(file) or self._package in (file, *file.parents)):
-                self._report(path, digest(file))
+                self._report(path, digest(file), data)
 
     def _hear(self, event: str, details: tuple[Any, ...]) -> None:
         if event == "exec":
@@ -108,7 +117,7 @@ class Watch:
         elif event == "open" and isinstance(details[0], str | os.PathLike):
             if details[2] & (os.O_WRONLY | os.O_RDWR):
                 self._seen.add(os.path.abspath(details[0]))
-            self.add(details[0])
+            self.add(details[0], read=True)
         elif event in ("subprocess.Popen", "os.system"):
             self._hear_command(*(details[1:3] if event == "subprocess.Popen" else details))
 
@@ -150,11 +159,11 @@ class Code:
         used = {source for source in used if source.solver in self.folders}
         solvers = {source.solver for source in used}
         expected = {source for source in self.loaded if source.solver in solvers}
-        for solver, file, found in sorted(used):
+        for solver, file, found, _ in sorted(used):
             first = self._met.setdefault((solver, file), found)
             if not found == first == digest(self.folders[solver] / file):
                 return f"{file} of {solver}"
-        return next((f"{file} of {solver}" for solver, file, _ in sorted(expected - used)), "")
+        return next((f"{each.file} of {each.solver}" for each in sorted(expected - used)), "")
 
 
 _record: ContextVar[set[Source] | None] = ContextVar("record", default=None)

@@ -34,6 +34,8 @@ class Job:
     warm_up: Callable[[], object]
     #: The user's solvers that `work` enters, from `roster.identify`.
     code: Code = field(default_factory=Code)
+    #: Whether stored rows may stand in for computing them again.
+    resumable: bool = True
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,10 @@ def run(job: Job, placement: Placement) -> Run:
         store.claim(folder, job.kind, job.settings, job.shards, placement.overwrite)
         store.require_same_code(folder, job.code)
         pending = sorted(set(range(job.shards)) - set(store.stored_shards(folder)))
-        if not pending:
+        if len(pending) < job.shards and not job.resumable:
+            pending = list(range(job.shards))
+            _say(f"computing the rows in {folder} again: a gate trusts no stored answer")
+        elif not pending:
             _say(f"reusing all the rows in {folder}: --overwrite computes them again")
         elif len(pending) < job.shards:
             left = f"{len(pending)} of {job.shards} shards are left"
@@ -101,7 +106,7 @@ def _compute(job: Job, pending: list[int], placement: Placement) -> executors.Fi
     progress = _progress(job.kind, job.shards - len(pending), job.shards)
     with progress as advance, closing(_execute(job.work, pending, placement)) as finished:
         for done in finished:
-            if file := job.code.difference(done.used):
+            if file := job.code.difference(used for used in done.used if not used.data):
                 raise InputError(
                     f"a worker's {file} is not the one here: give each worker the same files"
                     if placement.scheduler

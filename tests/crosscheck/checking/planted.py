@@ -4,6 +4,7 @@ import math
 import os
 import time
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import scipy.linalg
@@ -11,6 +12,10 @@ import scipy.linalg
 from dasmodel import Problem, Status, metrics
 from dasmodel.solution import Selection
 from fastsolvers import select, solve
+
+
+def spec(name):
+    return f"{Path(__file__).as_posix()}:{name}"
 
 
 def _covariance(solution):

@@ -2,7 +2,6 @@ import json
 import os
 import re
 import shlex
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,10 +14,10 @@ import crosscheck
 import dasmodel
 import fastsolvers
 from crosscheck.checking import failures
-from crosscheck.entrants import isolation, roster, sources
 from crosscheck.instances.domain import Domain
 from crosscheck.instances.seeded import Corpus
 from tests.crosscheck.checking import planted
+from tests.crosscheck.checking.planted import spec
 from tests.known import ROOT
 
 FAULTS = {
@@ -42,33 +41,6 @@ FAULTS = {
     "gives_nan": "nan",
     "wrong_shape": "shape",
 }
-
-
-def spec(name):
-    return f"{Path(planted.__file__).as_posix()}:{name}"
-
-
-@pytest.fixture
-def here(command, monkeypatch):
-    """Runs `check --json` on a planted solver, which is called without a process of its own."""
-
-    @contextmanager
-    def enter(name, tolerance, timeout):
-        if name in roster.BUILT_IN:
-            with apart(name, tolerance, timeout) as entrant:
-                yield entrant
-        else:
-            solver = isolation.InProcess(getattr(planted, name.rpartition(":")[2]), timeout)
-            yield roster.Entrant(name, lambda problem, _: solver(problem), tolerance)
-
-    def run(name, options, *more):
-        return command(f"check --json --workers 1 {options}", *more, "--solver", spec(name)).objects
-
-    fastsolvers.select(dasmodel.Cell().drop())  # Compiling must not count against a timeout.
-    apart = roster.enter
-    monkeypatch.setattr(roster, "enter", enter)
-    monkeypatch.setattr(roster, "identify", lambda *_: sources.Code())
-    return run
 
 
 @pytest.mark.parametrize("name", FAULTS)
