@@ -1,10 +1,11 @@
 """Instances out to another program as files, and its answers back in."""
 
+import glob
 import hashlib
 import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -22,8 +23,11 @@ from dasmodel.files import atomic, contents
 #: The solver's name in rows and baselines, wherever its folder lies. The loop's folder too.
 ANSWERS = "answers"
 LOOP = Path(__file__).with_name("solve_all.m")
-_SUFFIXES = (".mat", ".npy", ".npz", ".json", ".csv", ".txt", ".h5", ".hdf5")
+SUFFIXES = (".mat", ".npy", ".npz", ".json", ".csv", ".txt", ".h5", ".hdf5", ".nc", ".parquet")
 _BESIDE = ("seconds", "iterations", "active")
+#: Relative. Another machine draws the same instances with other rounding.
+_ROUNDING = 1e-9
+_MOST_SHOWN = 4
 
 
 def _stem(instance: Instance) -> str:
@@ -44,6 +48,14 @@ def export(instances: Sequence[Instance], folder: Path) -> list[Path]:
     return paths
 
 
+def folders(given: Path) -> tuple[Path, Path | None]:
+    """The folder of answers and that of their export, if there is one, from either of the two."""
+    if (given / LOOP.name).exists():
+        return given / ANSWERS, given
+    above = given.parent if given.name else Path("..")
+    return given, above if (above / LOOP.name).exists() else None
+
+
 @dataclass(frozen=True)
 class Answers:
     #: By instance: its reply, or the message and the symptom of why there is none.
@@ -53,13 +65,12 @@ class Answers:
     @classmethod
     def read(cls, folder: Path, instances: Sequence[Instance]) -> "Answers":
         """One file for each instance, named as it is. Any other means that the options differ."""
-        if (folder / LOOP.name).exists():
-            folder /= ANSWERS
+        folder, exported = folders(folder)
         if not folder.is_dir():
             raise InputError(f"{folder} is no folder: give the one that holds the answers")
         files: dict[str, Path] = {}
         known = {_stem(instance) for instance in instances}
-        for file in saved.files_in(folder, _SUFFIXES):
+        for file in saved.files_in(folder, SUFFIXES):
             if file.stem not in known:
                 raise InputError(
                     f"{file} answers none of these {len(known):,} instances: "
@@ -67,13 +78,14 @@ class Answers:
                 )
             if (other := files.setdefault(file.stem, file)) != file:
                 raise InputError(f"{other} and {file.name} answer one instance: keep one")
+        if exported:
+            _require_exported(exported, instances, files)
         replies: dict[str, Reply | tuple[str, str]] = {}
         digest = hashlib.sha256()
         for instance in instances:
-            _require_same(folder.parent, instance)
             try:
                 if not (found := files.get(_stem(instance))):
-                    raise SolverError(f"{folder} has no {_stem(instance)}.mat", "missing answer")
+                    raise _missing(folder, _stem(instance))
                 with contents.reading(found):
                     digest.update(
                         hashlib.sha256(found.read_bytes()).digest() + ascii(found.name).encode()
@@ -89,13 +101,48 @@ class Answers:
         return found
 
 
-def _require_same(exported: Path, instance: Instance) -> None:
-    """Another seed or domain gives other problems under the same names."""
-    path = exported / f"{_stem(instance)}.mat"
-    if (exported / LOOP.name).exists() and path.exists():
-        then, now = dasmodel.load(path).H, instance.problem.H
-        if then.shape != now.shape or abs(then - now).max() > 1e-9 * abs(now).max():
-            raise InputError(f"{path} is another problem: give the options that you gave --export")
+def _missing(folder: Path, stem: str) -> SolverError:
+    if other := next(folder.glob(f"{glob.escape(stem)}.*"), None):
+        remedy = f"save the answer as one of {', '.join(SUFFIXES)}"
+        return SolverError(f"{other} is passed over: {remedy}", "unreadable answer")
+    return SolverError(f"{folder} has no {stem}.mat", "missing answer")
+
+
+def _require_exported(
+    folder: Path, instances: Sequence[Instance], answered: Container[str]
+) -> None:
+    """Other options give other problems, even under the same names. That is no solver's fault."""
+    remedy, kept = "give the options that you gave --export", any(folder.glob("*.mat"))
+    for instance in instances:
+        if (path := folder / f"{_stem(instance)}.mat").exists():
+            if not isinstance(then := dasmodel.load(path), Problem):
+                raise InputError(f"{path} holds a solution: move it to {folder / ANSWERS}")
+            if differences := "; ".join(_differences(then, instance.problem)):
+                raise InputError(f"{path} is another problem ({differences}): {remedy}")
+        elif kept and path.stem not in answered:
+            raise InputError(f"{path.stem} was not exported to {folder}: {remedy}")
+
+
+def _differences(then: Problem, now: Problem) -> Iterator[str]:
+    for name in (field.name for field in fields(Problem) if field.init):
+        old, new = getattr(then, name), getattr(now, name)
+        if _alike(old, new):
+            continue
+        if isinstance(old, tuple) or max(np.size(old), np.size(new)) > _MOST_SHOWN:
+            yield f"other {name}"
+        else:
+            yield f"{name} was {np.asarray(old).tolist()} and is now {np.asarray(new).tolist()}"
+
+
+def _alike(old: Any, new: Any) -> bool:
+    """To rounding, and each RAU on its own scale."""
+    if old is None or new is None:
+        return old is new
+    if isinstance(old, tuple) or np.ndim(old) == 1:
+        return len(old) == len(new) and all(map(_alike, old, new))
+    if np.shape(old) != np.shape(new):
+        return False
+    return bool(np.abs(old - new).max() <= _ROUNDING * np.abs(new).max())
 
 
 def _reply(file: Path, problem: Problem) -> Reply:
@@ -111,4 +158,8 @@ def _reply(file: Path, problem: Problem) -> Reply:
     with contents.reading(file):
         matrix = contents.choose(found, next((name for name in "QF" if name in found), None))[1]
     first_rau = int(file.suffix.lower() == ".mat")
+    # A logical is read as bytes. As numbers from 1, zeros and ones name no set but that same one.
+    active = np.asarray(info.get("active"))
+    if first_rau and active.dtype in (np.uint8, np.int8) and np.isin(active, (0, 1)).all():
+        info["active"] = active.astype(bool) if active.size == problem.raus else active
     return reply.read((matrix if matrix.size else None, info), seconds, problem.raus, first_rau)

@@ -22,16 +22,17 @@ function answer = attempt(solver, problem, outputs)
   info = struct();
   started = tic();
   try
-    if outputs > 1
+    if outputs ~= 1  % negative if it is not known, as for @(p) mine(p, options)
       [Q, info] = solver(problem);
     else
       Q = solver(problem);
     end
   catch failure
-    % An early return may leave just info unset, which MATLAB and Octave each tell in their way.
-    unset = strcmp(failure.identifier, 'MATLAB:unassignedOutputs') || ...
-            strcmp(failure.message, 'info: function called with too many outputs');
-    if unset && outputs > 1
+    % It may have no info, or return before it sets it. MATLAB and Octave each tell in their way.
+    ids = {'unassignedOutputs', 'TooManyOutputs', 'maxlhs', 'needMoreRhsOutputs'};
+    unset = any(strcmp(failure.identifier, strcat('MATLAB:', ids))) || ...
+            ~isempty(strfind(failure.message, 'called with too many outputs'));
+    if unset && outputs ~= 1
       answer = attempt(solver, problem, 1);
       return
     elseif ~exist('Q', 'var')

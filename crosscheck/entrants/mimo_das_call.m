@@ -43,8 +43,9 @@ function result = timed(solver, outputs, problem)
       [Q, info] = solver(problem);
     catch failure
       % The second output may be left unset, as after an early return. Q is then assigned,
-      % unless Octave takes the unset name for its own function `info`.
-      if strcmp(failure.message, 'info: function called with too many outputs')
+      % unless Octave takes the unset name for its own function `info`, or varargout passes
+      % the call on to a function with one output.
+      if ~isempty(strfind(failure.message, 'called with too many outputs'))
         started = tic();
         Q = solver(problem);
       elseif ~exist('Q', 'var')

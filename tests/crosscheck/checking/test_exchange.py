@@ -3,10 +3,12 @@
 import json
 import shutil
 import subprocess
+from dataclasses import fields, replace
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.io
 
@@ -51,6 +53,7 @@ def test_answers_get_the_table_junit_a_baseline_and_rows(command, answers):
     ("spoil", "symptom"),
     [
         (Path.unlink, "missing answer"),
+        (lambda file: file.rename(file.with_suffix(".xlsx")), "unreadable answer"),
         (lambda file: file.write_bytes(file.read_bytes()[:150]), "unreadable answer"),
         (lambda file: shutil.copy(Path("cases", file.name), file), "unreadable answer"),
         (lambda file: scipy.io.savemat(file, {"seconds": 1.0}), "unreadable answer"),
@@ -74,12 +77,84 @@ def test_an_answer_may_have_any_format_but_only_one(command, answers):
     (answers / f"{FIRST}.json").unlink()
     np.save(answers / f"{FIRST}.npy", solution.covariance)
     assert command(JUDGE).code == 0
+    (answers / f"{FIRST}.npy").unlink()
+    pd.DataFrame(solution.covariance).astype(str).add_prefix("q").to_parquet(
+        answers / f"{FIRST}.parquet"
+    )
+    assert command(JUDGE).code == 0
     assert command("check --answers cases/answers --problem cases").code == 0
 
 
-@pytest.mark.parametrize("other", ["--instances 4", "--objective rate", "--seed 1"])
+@pytest.mark.parametrize(
+    "other", ["--instances 4", "--instances 6", "--objective rate", "--seed 1"]
+)
 def test_other_options_than_the_exports_are_refused(command, answers, other):
     assert "the options that you gave --export" in command(f"{JUDGE} {other}").error
+
+
+def test_a_forgotten_option_is_named(command, answers, monkeypatch):
+    said = "amplifier_efficiency was 1.0 and is now 0.5"
+    assert said in command(JUDGE, "--amplifier-efficiency", 0.5).error
+    monkeypatch.chdir(answers)
+    assert said in command("check --answers . --instances 5 --amplifier-efficiency 0.5").error
+
+
+@pytest.mark.parametrize("name", [field.name for field in fields(dasmodel.Problem) if field.init])
+def test_every_field_is_held_against_the_export(command, name):
+    given = {"min_rate": 0.1, "distances": [1, 2], "total_power_limit": 1}
+    problem = dasmodel.Problem([[[1e6]], [[1e-6]]], [1e-12, 1], **given)
+    dasmodel.save(problem, "p.json")
+    assert command("check --problem p.json --export cases").code == 0
+    Path("cases/answers").mkdir()
+    value = getattr(problem, name)
+    for share, code in ((1e-13, 1), (1e-6, 2)):  # 1, for the missing answer
+        other = (value[0], value[1] * (1 - share)) if np.ndim(value) else value * (1 - share)
+        dasmodel.save(replace(problem, **{name: other}), "p.json")
+        found = command("check --problem p.json --answers cases")
+        assert (found.code, name in found.err) == (code, code == 2)
+
+
+@pytest.mark.parametrize("gains", [(3, 3), (3, 0.01), (0.01, 3)])
+def test_active_may_be_logical_or_numbers(command, gains):
+    problem = dasmodel.Problem(np.diag(gains).T[:, :, None], 1.0)
+    dasmodel.save(problem, "p.json")
+    best = fastsolvers.select(problem)
+    Path("mine").mkdir()
+    for active in (np.isin([0, 1], best.active), np.array(best.active, np.uint8) + 1):
+        scipy.io.savemat("mine/p.mat", {"Q": best.covariance, "active": active})
+        assert command("check --problem p.json --answers mine --all-sets --min-optimal 1").code == 0
+
+
+@needs_octave
+def test_the_loop_keeps_the_info_of_an_anonymous_function(command):
+    dasmodel.save(dasmodel.Problem([[[1.0]]], 1.0), "p.json")
+    assert command("check --problem p.json --export cases").code == 0
+    Path("two.m").write_text("function [Q, info] = two(p, n)\n Q = 1; info.iterations = n;\nend")
+    Path("one.m").write_text("function Q = one(p, n)\n Q = n;\nend")
+    handles = ["two(p, 7)", "one(p, 1)", "p.power_limits * 1", "one(p)"]
+    loop = "addpath cases;" + "".join(
+        f"solve_all(@(p) {handle}); rename('cases/answers/p.mat', '{k}.mat');"
+        for k, handle in enumerate(handles)
+    )
+    subprocess.run(["octave-cli", "--no-init-file", "--eval", loop], check=True, timeout=120)
+    saved = [scipy.io.loadmat(f"{k}.mat", squeeze_me=True) for k in range(len(handles))]
+    assert [(answer.get("Q"), answer.get("iterations")) for answer in saved] == [
+        (1, 7),
+        (1, None),
+        (1, None),
+        (None, None),
+    ]
+    assert "undefined" in saved[-1]["error"]
+
+
+@needs_octave
+def test_a_file_may_pass_its_outputs_on(command):
+    dasmodel.save(dasmodel.Problem([[[1.0]]], 1.0), "p.json")
+    Path("one.m").write_text("function Q = one(p)\n Q = 1;\nend")
+    Path("mine.m").write_text(
+        "function varargout = mine(p)\n [varargout{1:nargout}] = one(p);\nend"
+    )
+    assert command("check --problem p.json --objective rate --solver mine.m").code == 0
 
 
 def test_an_adapted_loop_is_kept(command, answers):
