@@ -12,7 +12,7 @@ import typer
 from typer.core import TyperCommand
 from typer.models import ArgumentInfo
 
-from crosscheck.cli import bench, check, report, solve, streams, study, sweep, verify
+from crosscheck.cli import bench, check, overwrites, report, solve, streams, study, sweep, verify
 from crosscheck.cli.output import BAD_INPUT, note
 from dasmodel import InputError
 
@@ -24,7 +24,7 @@ def _name_values(command: Callable[..., None]) -> None:
     """Have help name each value in a word, where Typer would show its Python type."""
     for name, hint in get_type_hints(command, include_extras=True).items():
         if get_origin(hint) is Annotated:
-            kind, parameter = get_args(hint)
+            kind, *_, parameter = get_args(hint)
             while get_args(kind):  # as in list[str] | None
                 kind = get_args(kind)[0]
             word = name.upper() if isinstance(parameter, ArgumentInfo) else _VALUES.get(kind)
@@ -56,7 +56,7 @@ for command in (
     report.report,
 ):
     _name_values(command)
-    app.command(cls=_Command)(command)
+    app.command(cls=_Command)(overwrites.guarded(command))
 
 
 def _print_version(asked: bool) -> None:

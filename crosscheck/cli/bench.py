@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from crosscheck.cli import options, output
+from crosscheck.cli import options, output, roles
 from crosscheck.cli.options import AsJson, Overwrite, Results, Seed
 from dasmodel import InputError, validation
 
@@ -23,6 +23,7 @@ def bench(
     ] = None,
     solver: Annotated[
         list[str] | None,
+        roles.SOLVERS,
         Option(
             help="One of ours, or yours as module:function, file.py:function or file.m. May be "
             "repeated. Yours alone is timed beside newton. [default: our five]"

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from crosscheck.cli import options, output
+from crosscheck.cli import options, output, roles
 from crosscheck.cli.options import AsJson, Overwrite, Scheduler, Seed, Workers
 from dasmodel import InputError
 from dasmodel.tolerances import VERDICT
@@ -18,6 +18,7 @@ def _span(text: str) -> Any:
 def check(
     solver: Annotated[
         list[str] | None,
+        roles.SOLVERS,
         Option(
             metavar="NAME",
             help="module:function, file.py:function, file.m, or a built-in such as newton or "
@@ -86,23 +87,28 @@ def check(
         ),
     ] = 0.0,
     problem: Annotated[
-        Path | None, Option(help="Check on this saved problem, or on a folder of them.")
+        Path | None,
+        roles.PROBLEMS,
+        Option(help="Check on this saved problem, or on a folder of them."),
     ] = None,
-    failures: Annotated[Path, Option(metavar="FOLDER", help="Save shrunk failures here.")] = Path(
-        "failures"
-    ),
+    failures: Annotated[
+        Path, roles.FAILURES, Option(metavar="FOLDER", help="Save shrunk failures here.")
+    ] = Path("failures"),
     export: Annotated[
         Path | None,
+        roles.EXPORT,
         Option(
             metavar="FOLDER",
             help="Write the instances as .mat files, with a MATLAB loop over them, and stop.",
         ),
     ] = None,
     answers: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Judge these answers to exported instances.")
+        Path | None,
+        roles.ANSWERS,
+        Option(metavar="FOLDER", help="Judge these answers to exported instances."),
     ] = None,
     baseline: Annotated[
-        Path | None, Option(help="Fail on anything worse than this baseline.")
+        Path | None, roles.BASELINE, Option(help="Fail on anything worse than this baseline.")
     ] = None,
     update_baseline: Annotated[
         bool, Option("--update-baseline", help="Write --baseline anew.")
@@ -114,9 +120,11 @@ def check(
             help="Let a known failure pass. --update-baseline records it. May be repeated.",
         ),
     ] = None,
-    junit: Annotated[Path | None, Option(help="Write JUnit XML here.")] = None,
+    junit: Annotated[Path | None, roles.WRITES, Option(help="Write JUnit XML here.")] = None,
     out: Annotated[
-        Path | None, Option(metavar="FOLDER", help="Store the rows here, or resume from here.")
+        Path | None,
+        roles.ROWS,
+        Option(metavar="FOLDER", help="Store the rows here, or resume from here."),
     ] = None,
     overwrite: Overwrite = False,
     workers: Workers = None,

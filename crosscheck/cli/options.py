@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
+from crosscheck.cli import roles
 from dasmodel import InputError
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
@@ -13,7 +14,7 @@ Workers = Annotated[int | None, Option(help="Local processes. [default: one per 
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Seed = Annotated[int, Option(help="Seed of the instances.")]
 Results = Annotated[
-    Path, Option(metavar="FOLDER", help="Store the rows here, or resume from here.")
+    Path, roles.ROWS, Option(metavar="FOLDER", help="Store the rows here, or resume from here.")
 ]
 Objective = Annotated[str, Option(help="efficiency, rate or power.")]
 

@@ -1,9 +1,12 @@
 """Results go to stdout, and everything else to stderr."""
 
 import json
+import os
 import shutil
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import count
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from crosscheck.text import printable, show
@@ -16,6 +19,17 @@ _GUTTER, _FOLDED_WIDTH = 2, 14
 
 def note(text: str) -> None:
     print(printable(text), file=sys.stderr)
+
+
+def for_part(target: Path | None) -> Path | None:
+    """Where an interrupted run writes: under a new name, if the target holds something already."""
+    if target is None or not (any(target.iterdir()) if target.is_dir() else target.exists()):
+        return target
+    first = target / "partial" if target.is_dir() else target.with_stem(f"{target.stem}-partial")
+    names = (first.with_stem(f"{first.stem}-{k}") if k > 1 else first for k in count(1))
+    place = next(name for name in names if not os.path.lexists(name))
+    note(f"{target} is left as it was: the part goes to {place}")
+    return place
 
 
 def print_json(value: Any) -> None:

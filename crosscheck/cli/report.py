@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from crosscheck.cli import output
+from crosscheck.cli import output, roles
 from crosscheck.cli.options import AsJson
 from crosscheck.text import printable
 from dasmodel.files import atomic
@@ -16,11 +16,13 @@ _COLUMNS = 80
 
 def report(
     folders: Annotated[
-        list[Path] | None, Argument(help="Results, or folders of them. [default: results]")
+        list[Path] | None,
+        roles.RUNS,
+        Argument(help="Results, or folders of them. [default: results]"),
     ] = None,
-    out: Annotated[Path, Option(metavar="FOLDER", help="Write the report here.")] = Path(
-        "results/report"
-    ),
+    out: Annotated[
+        Path, roles.REPORT, Option(metavar="FOLDER", help="Write the report here.")
+    ] = Path("results/report"),
     as_json: AsJson = False,
 ) -> None:
     """Render stored results as HTML and Markdown, with SVG, PDF, CSV and LaTeX.

@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from crosscheck.cli import inputs, output
+from crosscheck.cli import inputs, output, roles
 from crosscheck.text import quantity, show
-from dasmodel import InputError, Status
+from dasmodel import Status
 from dasmodel.files import atomic, records, results
 
 _ROWS_SHOWN = 40
@@ -21,12 +21,15 @@ def solve(
     given: inputs.Options,
     file: Annotated[
         Path,
+        roles.READS,
         Argument(
             help="Channels (.mat, .npy, .npz, HDF5, netCDF, CSV, Parquet), or a saved problem."
         ),
     ],
     out: Annotated[
-        Path | None, Option(help="Write .csv, .parquet or .json; or .npz or .mat, with precoders.")
+        Path | None,
+        roles.WRITES,
+        Option(help="Write .csv, .parquet or .json; or .npz or .mat, with precoders."),
     ] = None,
     as_json: Annotated[
         bool, Option("--json", help="Print one JSON object per case and line.")
@@ -41,8 +44,6 @@ def solve(
     if out:
         records.require_suffix(out, results.SUFFIXES)
         atomic.require_writable(out)
-        if out.exists() and file.exists() and out.samefile(file):
-            raise InputError(f"--out is the input file, {file}: give another name")
 
     groups, tables = given.groups(file), []
     try:
@@ -54,7 +55,7 @@ def solve(
         kept, total = sum(len(t["case"]) for t in tables), sum(len(g.batch) for g in groups)
         output.note(f"interrupted: {kept:,} of {total:,} cases have a result")
         if kept:
-            _deliver(results.concatenate(tables), out, as_json)
+            _deliver(results.concatenate(tables), output.for_part(out), as_json)
         raise
     _deliver(results.concatenate(tables), out, as_json)
 

@@ -5,13 +5,13 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from crosscheck.cli import output
+from crosscheck.cli import output, roles
 from crosscheck.cli.options import AsJson, Overwrite, Results, Scheduler, Workers
 
 
 def study(
     config: Annotated[
-        Path | None, Option(help="A TOML file of settings. Options win over it.")
+        Path | None, roles.READS, Option(help="A TOML file of settings. Options win over it.")
     ] = None,
     drops: Annotated[int | None, Option(help="Drops at each point. [default: 500]")] = None,
     seed: Annotated[int | None, Option(help="Seed of the drops. [default: 0]")] = None,

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from crosscheck.cli import inputs, output
+from crosscheck.cli import inputs, output, roles
 from crosscheck.cli.options import AsJson
 from dasmodel import InputError, ProblemBatch, validation
 from dasmodel.files import atomic, records, results
@@ -32,7 +32,9 @@ def sweep(
         ),
     ],
     file: Annotated[
-        Path | None, Argument(help="Channels, as for solve. [default: drops of the paper's cell]")
+        Path | None,
+        roles.READS,
+        Argument(help="Channels, as for solve. [default: drops of the paper's cell]"),
     ] = None,
     drops: Annotated[int | None, Option(help=f"Drops of the cell. [default: {_DROPS}]")] = None,
     seed: Annotated[int | None, Option(help="Seed of the drops. [default: 0]")] = None,
@@ -41,10 +43,14 @@ def sweep(
         Option(metavar="NAME=VALUE", help="Change the cell, as in raus=8. May be repeated."),
     ] = None,
     plot: Annotated[
-        Path | None, Option(help="Draw the objective as .pdf, .svg or .png; or all, in a folder.")
+        Path | None,
+        roles.PLOT,
+        Option(help="Draw the objective as .pdf, .svg or .png; or all, in a folder."),
     ] = None,
     out: Annotated[
-        Path | None, Option(help="Write the means as .csv, .parquet, .json, .npz or .mat.")
+        Path | None,
+        roles.WRITES,
+        Option(help="Write the means as .csv, .parquet, .json, .npz or .mat."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -70,8 +76,6 @@ def sweep(
     if out:
         records.require_suffix(out, results.SUFFIXES)
         atomic.require_writable(out)
-        if file and out.exists() and file.exists() and out.samefile(file):
-            raise InputError(f"--out is the input file, {file}: give another name")
     if plot:
         sweep_views.require_target(plot)
 
@@ -87,7 +91,7 @@ def sweep(
     except KeyboardInterrupt:
         output.note(f"interrupted: {len(rows):,} of {len(varied.points):,} points have a result")
         if rows:
-            _deliver(found, out, plot, as_json)
+            _deliver(found, output.for_part(out), output.for_part(plot), as_json)
         raise
     _deliver(found, out, plot, as_json)
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from crosscheck.cli import output
+from crosscheck.cli import output, roles
 from crosscheck.cli.options import AsJson, Objective
 from crosscheck.judging.saved import load_answer
 from dasmodel import InputError, Problem, load
@@ -14,9 +14,10 @@ from dasmodel.tolerances import VERDICT
 
 
 def verify(
-    problem: Annotated[Path, Argument(help="A saved problem: .json, .npz or .mat.")],
+    problem: Annotated[Path, roles.READS, Argument(help="A saved problem: .json, .npz or .mat.")],
     answer: Annotated[
         Path,
+        roles.READS,
         Argument(help="A matrix in any channel format (empty: infeasible), or a solution."),
     ],
     variable: Annotated[str | None, Option(help="The matrix's name in ANSWER.")] = None,

@@ -208,6 +208,15 @@ def test_ctrl_c_keeps_the_cases_that_are_solved(command, monkeypatch, how):
     assert (cut.code, cut.objects, len(pd.read_csv("r.csv"))) == (130, whole[:2], 2)
     assert "interrupted: 2 of 5 cases" in cut.err
 
+    Path("r.csv").write_text("complete")
+    for part in ("r-partial.csv", "r-partial-2.csv"):
+        calls = itertools.count()
+        assert (
+            f"r.csv is left as it was: the part goes to {part}"
+            in command(f"{SOLVE} {how} --out r.csv").err
+        )
+        assert (Path("r.csv").read_text(), len(pd.read_csv(part))) == ("complete", 2)
+
 
 def test_long_work_gives_progress_lines_in_a_log(command, monkeypatch):
     whole = command(SOLVE, "--json")

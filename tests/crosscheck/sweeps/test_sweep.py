@@ -178,3 +178,13 @@ def test_an_interrupt_keeps_the_points_so_far(sweep, monkeypatch):
     monkeypatch.setattr(Method, "solve", interrupted)
     assert sweep("--vary power-limit=1,2 --out means.csv").code == 130
     assert pd.read_csv("means.csv")["value"].tolist() == [1]
+
+    Path("figures").mkdir()
+    for file in (kept := [Path("means.csv"), Path("one.svg"), Path("figures/notes.txt")]):
+        file.write_text("complete")
+    for plot in ("one.svg", "figures"):
+        assert sweep(f"--vary power-limit=1,2 --out means.csv --plot {plot}").code == 130
+    assert {file.read_text() for file in kept} == {"complete"}
+    assert pd.read_csv("means-partial.csv")["value"].tolist() == [1]
+    assert Path("one-partial.svg").exists()
+    assert Path("figures/partial/power-limit-rate.pdf").exists()
