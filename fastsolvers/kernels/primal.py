@@ -149,7 +149,11 @@ def recover(work: Workspace, objective: int, tolerance: float) -> bool:
             break
         if -allowed <= deficit <= min(allowed, RATE_NOISE * state.floor):
             break
-        boost = max(boost + math.sqrt(boost) * deficit / room, boost / 4)
+        rise = math.sqrt(boost) * deficit / room
+        if deficit > 0:
+            # Past the total limit all RAUs are cut alike, the dear ones too, and the rate falls.
+            rise = min(rise, left * state.level / room)
+        boost = max(boost + rise, boost / 4)
 
     if objective == RATE or proves_infeasible(work):
         state.gap = 1 - state.rate / state.dual_rate
