@@ -1,29 +1,20 @@
-"""How kernels are compiled, and where the machine code is kept."""
+"""How kernels are compiled."""
 
-import hashlib
-import os
-import sys
-import uuid
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from functools import cache
-from pathlib import Path
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
-from dasmodel import tolerances
+from fastsolvers.kernels import caching
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _njit: Any = numba.njit
-_KERNELS = Path(__file__).parent
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 # Without Numba's runtime a kernel cannot allocate, and passing an array costs no reference count.
 _INNER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
-#: The characters that Numba adds to the folder's path, at most. Windows stops at 260 in all.
-_LONGEST_NAME = 120
 
 
 @contextmanager
@@ -73,37 +64,14 @@ def bridge(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """A routine that Python calls. It is cached on disk together with all that it calls."""
-    folder = _cache_folder()
-    with _configured(CACHE_DIR=str(folder or "")):  # Numba reads that while it decorates
-        dispatcher = _njit(**_OPTIONS, cache=folder is not None)(function)
+    folder = caching.folder()
+    with _configured(CACHE_DIR=str(folder or "")):  # Numba reads that as a cache is made
+        dispatcher = _njit(**_OPTIONS)(function)
+        if folder:
+            with suppress(RuntimeError):
+                dispatcher._cache = caching.Cache(function)
     _COMPILING.entries.add(dispatcher)
     return dispatcher
-
-
-@cache
-def _cache_folder() -> Path | None:
-    """A writable folder named after the sources, since Numba misses an edit to a callee's file."""
-    sources = [*sorted(_KERNELS.glob("*.py")), Path(tolerances.__file__)]
-    text = "".join(source.read_text(encoding="utf-8") for source in sources)
-    name = f"mimo-das-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
-    user_caches = (os.environ.get(each) for each in ("XDG_CACHE_HOME", "LOCALAPPDATA"))
-    user_cache = next(filter(None, user_caches), os.path.expanduser("~/.cache"))
-    for base in (os.environ.get("NUMBA_CACHE_DIR"), _KERNELS / "__pycache__", user_cache):
-        if base and not str(base).startswith("~") and _takes_long_names(Path(base) / name):
-            return Path(base) / name
-    return None
-
-
-def _takes_long_names(folder: Path) -> bool:
-    """One try, where `tempfile` would go on for hours in a folder that Windows denies."""
-    probe = folder / uuid.uuid4().hex.ljust(_LONGEST_NAME, "0")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        probe.touch()
-        probe.unlink()
-    except OSError:
-        return False
-    return True
 
 
 class _Compiling(event.Listener):
@@ -117,10 +85,10 @@ class _Compiling(event.Listener):
         if event.data["dispatcher"] in self.entries:
             self._settings.enter_context(_configured())
             kept = "later runs reuse it"
-            if _cache_folder() is None:
+            if not isinstance(event.data["dispatcher"]._cache, caching.Cache):
                 kept = "set NUMBA_CACHE_DIR to a writable folder to keep it"
             name = event.data["dispatcher"].__name__
-            print(f"mimo-das: compiling {name}, in under a minute; {kept}", file=sys.stderr)
+            caching.say(f"compiling {name}, in under a minute; {kept}")
 
     def on_end(self, event: event.Event) -> None:
         if event.data["dispatcher"] in self.entries:

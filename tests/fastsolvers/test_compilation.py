@@ -1,12 +1,14 @@
+import errno
 import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
 
-from fastsolvers.kernels import compilation
+from fastsolvers.kernels import caching, compilation
 
 KERNEL = """
 from fastsolvers.kernels.compilation import entry
@@ -30,7 +32,7 @@ def size(offsets):
 assert size(numpy.arange(3)) == 18
 assert numba.njit(size.py_func) is size.py_func
 """
-find_folder = compilation._cache_folder.__wrapped__
+find_folder = caching.folder.__wrapped__
 
 
 def test_the_first_call_says_that_it_compiles_and_the_second_is_cached(tmp_path):
@@ -46,8 +48,8 @@ def test_the_first_call_says_that_it_compiles_and_the_second_is_cached(tmp_path)
 
 
 def test_an_edit_to_any_kernel_changes_the_cache(tmp_path, monkeypatch):
-    copy = shutil.copytree(compilation._KERNELS, tmp_path / "k", ignore=lambda *_: ["__pycache__"])
-    monkeypatch.setattr(compilation, "_KERNELS", Path(copy))
+    copy = shutil.copytree(caching._KERNELS, tmp_path / "k", ignore=lambda *_: ["__pycache__"])
+    monkeypatch.setattr(caching, "_KERNELS", Path(copy))
     before = find_folder()
     with (Path(copy) / "streams.py").open("a") as file:
         file.write("\n")
@@ -56,9 +58,9 @@ def test_an_edit_to_any_kernel_changes_the_cache(tmp_path, monkeypatch):
 
 def test_line_endings_do_not_change_the_cache(tmp_path, monkeypatch):
     before = find_folder().name
-    for source in compilation._KERNELS.glob("*.py"):
+    for source in caching._KERNELS.glob("*.py"):
         (tmp_path / source.name).write_text(source.read_text("utf-8"), "utf-8", newline="\r\n")
-    monkeypatch.setattr(compilation, "_KERNELS", tmp_path)
+    monkeypatch.setattr(caching, "_KERNELS", tmp_path)
     assert find_folder().name == before
 
 
@@ -86,6 +88,72 @@ def test_with_nowhere_to_write_it_compiles_in_memory(monkeypatch, capsys):
         raise PermissionError
 
     monkeypatch.setattr(Path, "touch", refuse)
-    monkeypatch.setattr(compilation, "_cache_folder", find_folder)
+    monkeypatch.setattr(caching, "folder", find_folder)
     assert compilation.entry(lambda x: 2 * x)(2.5) == pytest.approx(5)
     assert "set NUMBA_CACHE_DIR" in capsys.readouterr().err
+
+
+def double(x):
+    return 2 * x
+
+
+@pytest.fixture
+def first_call(tmp_path, monkeypatch, capsys):
+    """Calls a new entry point, as a new process would, and returns what it said."""
+    monkeypatch.setattr(caching, "folder", lambda: tmp_path)
+
+    def call():
+        assert compilation.entry(double)(2) == 4
+        return capsys.readouterr().err
+
+    return call
+
+
+DAMAGE = {
+    "empty": lambda data: b"",
+    "truncated": lambda data: data[: len(data) // 2],
+    "zeroed": lambda data: data.replace(data[len(data) // 2 :][:32], bytes(32)),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again_and_mended(first_call, tmp_path, suffix, damage):
+    first_call()
+    [file] = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(DAMAGE[damage](file.read_bytes()))
+    assert "compiling double" in first_call()
+    assert not first_call()
+
+
+def no_room(*_, **__):
+    raise OSError(errno.ENOSPC, "No space left on device")
+
+
+@pytest.mark.parametrize("damaged", [False, True])
+def test_a_full_quota_costs_a_compilation(first_call, tmp_path, monkeypatch, damaged):
+    if damaged:
+        first_call()
+        next(tmp_path.rglob("*.nbi")).write_bytes(b"")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", no_room)
+        assert "cannot keep the compiled code" in first_call()
+        patch.setattr(sys.stderr, "write", no_room)
+        assert not first_call()
+    assert "compiling double" in first_call()
+    assert not first_call()
+
+
+def test_a_quota_of_files_that_fills_after_the_probe_costs_a_compilation(first_call, monkeypatch):
+    monkeypatch.setattr(tempfile, "TemporaryFile", no_room)
+    assert "set NUMBA_CACHE_DIR" in first_call()
+
+
+def test_each_kind_of_cpu_has_its_own_cache(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    codegen, names = caching.registry.cpu_target.target_context.codegen(), []
+    for kind in (("znver2", "+avx2"), ("skylake", "+avx2"), ("skylake", "-avx2")):
+        monkeypatch.setattr(codegen, "magic_tuple", lambda kind=kind: ("x86_64", *kind))
+        names.append(find_folder().name)
+        assert kind[0] in names[-1]
+    assert len(set(names)) == 3
