@@ -2,26 +2,23 @@
 
 import json
 import re
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import filelock
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from crosscheck.entrants.sources import Code, Source
-from crosscheck.running import environment
+from crosscheck.running import environment, lock
 from dasmodel import InputError
 from dasmodel.files import atomic, contents, decoding, records
 
 FORMAT, VERSION = "mimo-das-run", 1
 MANIFEST = "run.json"
-_LOCK = ".lock"
 _REMEDY = "give another --out, or --overwrite to replace them"
 _SHARD = re.compile(r"shard-(\d{6})\.parquet")
 
@@ -62,25 +59,10 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
 
 @contextmanager
 def locked(folder: Path) -> Iterator[None]:
-    """Keep other runs out. The system holds the lock, and frees it however this process ends."""
+    """Make the folder, and keep other runs out of it."""
     atomic.make_folder(folder)
-    lock = filelock.FileLock(folder / _LOCK)
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout as error:
-        raise InputError(
-            f"another run is using {folder}: wait for it to end, or give another --out"
-        ) from error
-    except PermissionError as error:
-        raise InputError(f"cannot lock {folder}: {error.strerror}; give another --out") from error
-    except (NotImplementedError, OSError):
-        warnings.warn(
-            f"{folder} is on a file system without locks: start no other run in it", stacklevel=1
-        )
-    try:
+    with lock.held(folder):
         yield
-    finally:
-        lock.release()
 
 
 def claim(folder: Path, kind: str, settings: dict[str, Any], shards: int, overwrite: bool) -> None:
@@ -139,6 +121,7 @@ def require_same_code(folder: Path, code: Code) -> None:
 
 def write_shard(folder: Path, shard: int, rows: pd.DataFrame, used: Iterable[Source]) -> None:
     table = pa.Table.from_pandas(rows, preserve_index=False)
+    lock.require_held(folder)
     with atomic.replacing(_shard_path(folder, shard)) as file:
         tag = {"format": FORMAT, "version": str(VERSION), "sources": json.dumps(sorted(used))}
         pq.write_table(table.replace_schema_metadata(tag), file)
