@@ -116,4 +116,5 @@ class _Lines:
         peak = n * (1 + np.sqrt(np.maximum(1 - cost**2 / n, 0))) / cost
         at = np.array([low, high, np.clip(peak, low, high)])
         excess = n * np.log1p(at**2 / n) - self.t * (E + slope * (at - A))
-        return np.where(low <= high, excess.max(axis=0), 0)
+        # A NaN must leave its node open.
+        return np.where(low > high, 0, np.where(np.isnan(excess), np.inf, excess).max(axis=0))

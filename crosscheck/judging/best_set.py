@@ -5,21 +5,21 @@ The budget counts work and not time, so a verdict is the same on every machine.
 """
 
 import math
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 
 import fastsolvers
-from crosscheck.judging import balls
+from crosscheck.judging import balls, dominance
 from crosscheck.judging.amplitude import amplitude_bound
 from crosscheck.judging.fixed_set import feasible_value
 from crosscheck.judging.nodes import Nodes
 from crosscheck.judging.points import Mask
-from crosscheck.judging.set_bounds import Model, envelope_bound, union_bound
+from crosscheck.judging.set_bounds import BLUR, Model, envelope_bound, union_bound
 from dasmodel import InputError, Problem, bound, metrics
-from dasmodel.tolerances import NEWTON_GAP, ROUNDING
-from dasmodel.validation import Complexes
+from dasmodel.tolerances import NEWTON_GAP, ROUNDING, SVD_LOSS
+from dasmodel.validation import Complexes, Reals
 
 #: The budget, in the units of `Model.cost`: some tens of seconds.
 WORK = 2e8
@@ -79,7 +79,7 @@ class _Tree:
         #: The bound on each set that was solved on its own.
         self.solved: dict[tuple[int, ...], float] = {}
         self.nodes = 0
-        self.rivals = cache(self.model.rivals)
+        self.rivals = cache(partial(dominance.rivals, problem))
 
     def run(self) -> Search:
         raus = self.problem.raus
@@ -142,13 +142,8 @@ class _Tree:
             self.best = Search(value, active, math.inf, point=(part, witness.precoder))
         if value > self.level:
             self.level = value / (1 - self.tolerance)
-        ceiling = bound.optimum_bound(part, witness.prices, "efficiency")
-        if bound.proves_infeasible(part, witness.prices):
-            ceiling = 0.0
-        elif ceiling > self.level:  # near the most rate, the SVD's rounding may be all of the gap
-            ceiling = balls.proven_bound(part, witness.prices, "efficiency")
-        self.solved[active] = ceiling
-        return ceiling
+        self.solved[active] = _ceiling(part, witness.prices, self.level)
+        return self.solved[active]
 
     def _split(self, nodes: Nodes) -> Nodes:
         """One RAU in, with those that are as good, or out, with those that are no better."""
@@ -157,3 +152,16 @@ class _Tree:
         chosen = nodes.branching_raus()
         above, below = map(np.array, zip(*map(self.rivals, chosen.tolist()), strict=True))
         return nodes.split(above, below)
+
+
+def _ceiling(part: Problem, prices: Reals, level: float) -> float:
+    """The bound on one set, or 0 if it is infeasible. In balls, where rounding may decide."""
+    if np.all(metrics.gains(part) <= prices * (SVD_LOSS / BLUR) ** 2):
+        if bound.proves_infeasible(part, prices):
+            return 0.0
+        # Near the most rate, the SVD's rounding may be all of the gap.
+        if (ceiling := bound.optimum_bound(part, prices, "efficiency")) <= level:
+            return ceiling
+    elif not metrics.meets_floor(part, balls.proven_bound(part, prices, "rate")):
+        return 0.0
+    return balls.proven_bound(part, prices, "efficiency")

@@ -45,7 +45,7 @@ class Judge:
         figures, objective = claim.figures, self.objective
         if figures is None or claim.faults or self._constraints(claim, figures, objective)[0]:
             return False
-        best = bound.optimum_bound(claim.problem, self._witness(claim, objective).prices, objective)
+        best = bound.optimum_bound(claim.problem, self.witness(claim, objective).prices, objective)
         return bound.relative_gap(figures.value(objective), best, objective) <= self.tolerance
 
     def _optimality(self, claim: Answer) -> Finding:
@@ -57,7 +57,7 @@ class Judge:
         )
         assert F is not None
         assert figures is not None
-        witness = self._witness(claim, objective)
+        witness = self.witness(claim, objective)
         prices, best = self._best_bound(claim, witness, objective)
         broken, primal = self._constraints(claim, figures, objective)
         measured = _residuals(claim, primal, F, figures, prices, objective)
@@ -77,8 +77,10 @@ class Judge:
         shown = f"{reached} is feasible and within {max(short, beyond):.1e} of the optimum"
         faults, points = list(claim.faults), [F, witness.precoder]
         if short > self.tolerance:
-            faults.append(_left_on_the_table(objective, value, best, short))
-            points.reverse()
+            rival = feasible_value(problem, [witness.precoder], objective)
+            faults.append(self._short_of_the_bound(value, rival, best))
+            if rival is not None and bound.relative_gap(value, rival, objective):
+                points.reverse()
         elif primal > ROUNDING and _out_of_reach(problem, prices, objective):
             most = apart(self._bound(problem, prices, "rate"), problem.min_rate, "bit/s")
             shown = f"{reached} meets the floor only to the tolerance, which bought feasibility: "
@@ -94,6 +96,24 @@ class Judge:
                 faults.append(Fault(Symptom.BEATS_BOUND, text))
         lower, upper = self._bounds(problem, points, best, objective)
         return Finding(tuple(faults), shown, max(short, beyond), lower, upper, measured)
+
+    def _short_of_the_bound(self, value: float, rival: float | None, best: float) -> Fault:
+        """Only a better point shows that an answer is suboptimal, since a bound may be loose."""
+        objective, unit = self.objective, OBJECTIVE_UNIT[self.objective]
+        if rival is None or bound.relative_gap(value, rival, objective) <= self.tolerance:
+            mine, limit = apart(value, best, unit)
+            text = f"its {objective} of {mine} is feasible, but neither confirmed nor refuted as "
+            text += f"optimal: no point was found that refutes it, and the best bound is {limit}"
+            return Fault(Symptom.UNPROVEN, text)
+        tight = bound.relative_gap(rival, best, objective) <= self.tolerance
+        mine, better = apart(value, rival, unit)
+        loss = "at least " * (not tight) + percent(bound.relative_gap(value, rival, objective))
+        if objective == "power":
+            text = f"it spends {mine} where {better} would do, wasting {loss}"
+        else:
+            text = f"it leaves {loss} of the {objective} on the table: {mine} against "
+            text += f"an optimum of {better}" if tight else f"{better} that can be had"
+        return Fault(Symptom.SUBOPTIMAL, text)
 
     def _not_feasible(
         self,
@@ -119,7 +139,7 @@ class Judge:
 
     def _infeasibility(self, claim: Answer) -> Finding:
         problem, floor = claim.problem, claim.problem.min_rate
-        witness = self._witness(claim, "rate")
+        witness = self.witness(claim, "rate")
         prices, best = self._best_bound(claim, witness, "rate")
         lower, upper = self._bounds(problem, [witness.precoder], best, "rate")
         F = witness.precoder if claim.precoder is None else claim.precoder
@@ -144,6 +164,9 @@ class Judge:
             faults.append(Fault(Symptom.UNPROVEN, text))
         faults += [*claim.faults, *(() if claim.precoder is None else broken)]
         shown = "infeasible: the most rate is {}, and the floor is {}"
+        if upper >= floor:
+            shown = "only rounding parts the most rate, {}, from the floor, {}, so it may be "
+            shown += "called infeasible"
         shown = shown.format(*apart(upper, floor, "bit/s"))
         measured = _residuals(claim, primal, F, figures, prices, "rate")
         return Finding(tuple(faults), shown, gap, lower, upper, measured)
@@ -174,7 +197,8 @@ class Judge:
             broken.append(Fault(Symptom.UNDER_FLOOR, text))
         return broken, max(claim.leak, float(excess[i]), overall, shortfall)
 
-    def _witness(self, claim: Answer, objective: str) -> Solution:
+    def witness(self, claim: Answer, objective: str) -> Solution:
+        """`newton`'s answer on the claim's set, which is a suggestion and no proof."""
         if (key := (claim.active, objective)) not in self.witnesses:
             gap = ROUNDING if claim.claims_infeasible else NEWTON_GAP
             self.witnesses[key] = fastsolvers.solve(claim.problem, objective, tolerance=gap)
@@ -238,13 +262,3 @@ def _residuals(
 ) -> dict[str, float]:
     dual = residuals.optimality(claim.problem, F, prices, objective, figures)
     return {"primal": primal, "psd": claim.psd_violation, **dual}
-
-
-def _left_on_the_table(objective: str, value: float, best: float, gap: float) -> Fault:
-    mine, optimum = apart(value, best, OBJECTIVE_UNIT[objective])
-    if objective == "power":
-        text = f"it spends {mine} where {optimum} would do, wasting {percent(gap)}"
-    else:
-        text = f"it leaves {percent(gap)} of the {objective} on the table: "
-        text += f"{mine} against an optimum of {optimum}"
-    return Fault(Symptom.SUBOPTIMAL, text)

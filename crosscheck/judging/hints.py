@@ -15,6 +15,8 @@ from dasmodel.validation import MAX_MAGNITUDE, Complexes, Reals
 
 #: More digits than this are no sign of printing, and a looser tolerance says nothing of rounding.
 _MOST_DIGITS, _LOOSEST = 9, 0.02
+#: With fewer digits than this in all, entries such as 1 W or 0.25 W were chosen, and not rounded.
+_LEAST_DIGITS = 3
 _OVER = (Symptom.OVER_LIMIT, Symptom.OVER_TOTAL_LIMIT)
 
 
@@ -48,7 +50,7 @@ def _causes(
             yield _silent_raus(judge, claim, matrix, reading)
         yield _misread_model(judge, matrix, reading)
     if symptom in (*_OVER, Symptom.SUBOPTIMAL):
-        yield _evenly_spread(claim, judge.tolerance)
+        yield _evenly_spread(judge, claim)
 
 
 def _accepted(judge: Judge, matrix: Any, reading: dict[str, Any]) -> Answer | None:
@@ -92,10 +94,18 @@ def _misread_model(judge: Judge, matrix: Any, reading: dict[str, Any]) -> str:
     return ""
 
 
-def _evenly_spread(claim: Answer, tolerance: float) -> str:
-    assert claim.precoder is not None
-    powers = (abs(claim.precoder) ** 2).sum(axis=(1, 2))
-    if len(powers) == 1 or not np.ptp(powers) < tolerance * powers.max():
+def _evenly_spread(judge: Judge, claim: Answer) -> str:
+    """Only where the optimum is not spread evenly too."""
+
+    def even(F: Complexes) -> bool:
+        powers = (abs(F) ** 2).sum(axis=(1, 2))
+        return bool(np.ptp(powers) <= judge.tolerance * powers.max())
+
+    F = claim.precoder
+    assert F is not None
+    if len(F) == 1 or not F.any() or not even(F):
+        return ""
+    if even(judge.witness(claim, judge.objective).precoder):
         return ""
     return "it sends the same power on every subcarrier, though they share one set of limits"
 
@@ -115,7 +125,10 @@ def _scaled(judge: Judge, claim: Answer) -> str:
 
 
 def _few_digits(judge: Judge, matrix: Any, reading: dict[str, Any]) -> str:
-    """Whether its entries are rounded, and it passes at the tolerance which that explains."""
+    """Whether its entries are rounded, and it is as near the optimum as that explains.
+
+    The efficiency is flat there, so the power must be as near too.
+    """
     problem = judge.whole
     array = answers.stacked(problem, matrix, reading["form"])
     if (found := _rounding(array)) is None:
@@ -125,9 +138,13 @@ def _few_digits(judge: Judge, matrix: Any, reading: dict[str, Any]) -> str:
     error, size = (np.maximum.reduceat(x.max(axis=(0, 2)), starts) for x in (errors, abs(array)))
     share = float((error[size > 0] / size[size > 0]).max())
     loose = min(share * problem.transmit_antennas * (1 + (reading["form"] == "precoder")), _LOOSEST)
-    if loose > judge.tolerance and _accepted(replace(judge, tolerance=loose), matrix, reading):
-        return f"it looks like a right answer {cause}: keep all 17 digits"
-    return ""
+    claim = loose > judge.tolerance and _accepted(replace(judge, tolerance=loose), matrix, reading)
+    if not (claim and claim.figures):
+        return ""
+    best = judge.witness(claim, judge.objective).transmit_power
+    if abs(claim.figures.transmit_power - best) > loose * best:
+        return ""
+    return f"it looks like a right answer {cause}: keep all 17 digits"
 
 
 def _rounding(array: Complexes) -> tuple[Reals, str] | None:
@@ -142,7 +159,9 @@ def _rounding(array: Complexes) -> tuple[Reals, str] | None:
     errors = np.zeros_like(parts)
     if np.abs(mantissas - np.round(mantissas)).max() < 1e-5:
         whole = np.round(mantissas).astype(np.int64)
-        digits = _MOST_DIGITS - sum(whole % 10**n == 0 for n in range(1, _MOST_DIGITS))
+        digits = _MOST_DIGITS - (whole[:, None] % 10 ** np.arange(1, _MOST_DIGITS) == 0).sum(1)
+        if digits[np.unique(whole, return_index=True)[1]].sum() < _LEAST_DIGITS:
+            return None
         # Printing keeps either so many significant digits, or so many decimal places.
         last = np.maximum(exponents + 1 - np.max(digits), np.min(exponents + 1 - digits))
         errors[shown] = 10.0**last / 2

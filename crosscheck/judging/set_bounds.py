@@ -24,6 +24,8 @@ from dasmodel.validation import MAX_MAGNITUDE, Complexes, Reals
 _TANGENT = float(-2 / lambertw(-2 * math.exp(-2)).real)
 #: Raises a sum past what rounding may have taken from it.
 SAFE = 1 + ROUNDING / 10
+#: What a product or an SVD may lose of a weak direction's amplitude, as a share of the strongest.
+BLUR = 4 * float(np.finfo(float).eps)
 _ENVELOPE_STEPS = 10
 #: Rather than call `newton` more often than this, nodes within this factor share a call.
 _MOST_CALLS, _ALIKE = 16, 1.2
@@ -70,23 +72,6 @@ class Model:
         """Nodes x RAUs, shaped to scale the columns of H."""
         return np.repeat(values, self.problem.antennas, axis=1)[:, None, None]
 
-    def rivals(self, rau: int) -> tuple[Mask, Mask]:
-        """The RAUs that can stand in for this one at no loss, and those that it can stand in for.
-
-        Both hold the RAU itself. Ties go by a fixed order, which some best set respects.
-        """
-        keys = (self.circuits, -self.limits, -metrics.gains(self.problem))
-        rank = np.argsort(np.lexsort(keys))
-        above = (rank <= rank[rau]) & (self.circuits <= self.circuits[rau])
-        below = (rank >= rank[rau]) & (self.circuits >= self.circuits[rau])
-        for other in np.flatnonzero(above ^ below):
-            better, worse = (other, rau) if above[other] else (rau, other)
-            H, weaker = self.problem.channels[better], self.problem.channels[worse]
-            share = min(1.0, self.limits[better] / self.limits[worse])
-            if np.linalg.eigvalsh(share * (H @ adjoint(H)) - weaker @ adjoint(weaker)).min() < 0:
-                above[other] = below[other] = False
-        return above, below
-
 
 def _ruled_out(
     model: Model, nodes: Nodes, t: float, constant: Reals, gains: Reals, least: Reals, mu: Reals
@@ -125,8 +110,9 @@ def envelope_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
         slopes = (touch - 1) / touch**2
         constant = (np.maximum(np.log(touch) - 2 + 2 / touch, 0) * (room > 0)).sum(axis=2).mean(1)
         seen = adjoint(V * np.sqrt(slopes)[:, :, None]) @ H
-        energy = (seen.real**2 + seen.imag**2).sum(axis=(1, 2)) / len(H)
-        g = np.add.reduceat(energy, starts, axis=1)
+        heard = np.sqrt((seen.real**2 + seen.imag**2).sum(axis=2))
+        heard += BLUR * np.sqrt(slopes.sum(axis=2))[..., None] * np.linalg.norm(H, axis=1)
+        g = np.add.reduceat((heard**2).mean(axis=1), starts, axis=1)
 
         prices = np.maximum(least[:, None], np.sqrt(g / model.limits))
         gains = g / prices + (prices - least[:, None]) * model.limits
@@ -157,8 +143,8 @@ def union_bound(model: Model, nodes: Nodes, t: float) -> Nodes:
     prices, promise = _suggestions(model, nodes)
     priced = np.all(~members | ((prices > 0) & np.isfinite(prices)), axis=1)
     prices = np.where(members & priced[:, None], prices, np.inf)
-    d = np.linalg.svd(model.H * model.per_antenna(prices**-0.5), compute_uv=False) ** 2
-    phi = bound.stream_surplus(d).sum(axis=2).mean(axis=1)
+    sigma = np.linalg.svd(model.H * model.per_antenna(prices**-0.5), compute_uv=False)
+    phi = bound.stream_surplus((sigma + BLUR * sigma[..., :1]) ** 2).sum(axis=2).mean(axis=1)
 
     lowest = np.where(priced, prices.min(axis=1), t)
     prices[prices == np.inf] = 0

@@ -9,7 +9,7 @@ from crosscheck.judging.answers import Answer
 from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
 from crosscheck.judging.fixed_set import Finding, Judge
 from crosscheck.text import quantity
-from dasmodel import Solution, Status, bound, validation
+from dasmodel import Solution, Status, bound, metrics, validation
 from fastsolvers.selection import PROVING
 
 
@@ -23,15 +23,16 @@ def check(judge: Judge, claim: Answer, found: Finding, answer: Any, all_sets: bo
     if not all_sets and (found.faults or not (proven or ceiling < math.inf)):
         return found
 
-    assert claim.figures is not None
     feasible = found.gap < math.inf
-    value = claim.figures.efficiency if feasible else 0.0
+    value = _efficiency(judge, claim, answer) if feasible else 0.0
     as_good = value / (1 - judge.tolerance) if proven or all_sets else math.inf
     allowed = ceiling / (1 - judge.tolerance)
     search = best_set.search(judge.whole, judge.tolerance, min(as_good, allowed))
 
     faults, better = list(found.faults), f"{named(search.active)} reach"
-    if search.efficiency > as_good and feasible and search.active != claim.active:
+    # A better point on the same set is already a fault, if the objective is the efficiency.
+    news = search.active != claim.active or judge.objective != "efficiency"
+    if search.efficiency > as_good and feasible and news:
         mine, best = apart(value, search.efficiency, "bit/J")
         text = f"its set is {'not the best' if all_sets else 'claimed to be proven best'}"
         text += f"{':' if all_sets else ', but'} {better} {best}, "
@@ -49,13 +50,22 @@ def check(judge: Judge, claim: Answer, found: Finding, answer: Any, all_sets: bo
     )
     shown += " (shown in floating point)" * judge.rigorous
     found = found._replace(faults=tuple(faults), shown=f"{found.shown}; {shown}")
-    if as_good < math.inf:
+    if as_good < math.inf and judge.objective == "efficiency":
         loss = bound.relative_gap(value, search.efficiency, "efficiency")
         found = found._replace(gap=max(found.gap, loss))
     if all_sets and search.bound > 0:
         lower = max(search.lower(judge.rigorous), found.lower if feasible else 0.0)
         found = found._replace(lower=lower, upper=search.bound)
     return found
+
+
+def _efficiency(judge: Judge, claim: Answer, answer: Any) -> float:
+    """Only the RAUs that it has on draw power, though rate and power are judged on all of them."""
+    assert claim.figures is not None
+    on = answer.active if isinstance(answer, Solution) else claim.active
+    circuit = float(judge.whole.circuit_powers[list(on)].sum())
+    consumed = metrics.consumed_power(judge.whole, claim.figures.transmit_power, circuit)
+    return claim.figures.rate / consumed if consumed else 0.0
 
 
 def _claims(answer: Any) -> tuple[bool, float]:

@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 from typing import Any
 
 from crosscheck.judging import answers, hints, residuals, set_claims
-from crosscheck.judging.faults import Symptom, named
-from crosscheck.judging.fixed_set import Judge
-from dasmodel import Problem, validation
+from crosscheck.judging.faults import Fault, Symptom, named
+from crosscheck.judging.fixed_set import Finding, Judge
+from dasmodel import Problem, Solution, validation
 from dasmodel.problem import require_solvable
 from dasmodel.tolerances import VERDICT
 
 _MOST_FAULTS_SHOWN = 3
+#: The tolerances that a reason may name as one at which the answer would pass.
+_LOOSER = tuple(float(f"1e-{digits}") for digits in range(12, 1, -1))
 
 
 @dataclass(frozen=True)
@@ -80,7 +83,7 @@ def verify(
             raise answers.ShapeError(f"{error}; {hint}") from None
         raise
 
-    found = judge(claim)
+    found = _on_its_set(judge, claim, answer)
     on = f", with {named(claim.active)} on" * (claim.problem is not problem)
     proof = " (bounds proven in ball arithmetic)" * bool(rigorous)
     own = found._replace(shown=found.shown + on + proof)
@@ -89,7 +92,37 @@ def verify(
     value = claim.figures.value(objective) if claim.figures else math.nan
     if not found.faults:
         return Verdict(True, *measures, found.shown, value=value)
-    symptom, texts = found.faults[0].symptom, [f.text for f in found.faults[:_MOST_FAULTS_SHOWN]]
-    if own.faults:
+    faults = sorted(found.faults, key=lambda fault: fault.symptom == Symptom.UNPROVEN)
+    symptom, texts = faults[0].symptom, [fault.text for fault in faults[:_MOST_FAULTS_SHOWN]]
+    if own.faults and symptom != Symptom.UNPROVEN:
         texts += hints.explain(judge, claim, symptom, answer, **reading)
+    if symptom != Symptom.UNPROVEN and (looser := _passes_at(judge, answer, reading)):
+        texts.append(f"it would pass with tolerance={looser:g}, or --tolerance {looser:g}")
     return Verdict(False, *measures, "; ".join(texts), symptom.value, value)
+
+
+def _on_its_set(judge: Judge, claim: answers.Answer, answer: Any) -> Finding:
+    found, gap = judge(claim), answer.gap if isinstance(answer, Solution) else 0.0
+    if isinstance(gap, Real) and gap < -judge.tolerance:
+        fault = Fault(Symptom.MISREPORTED, f"it reports a gap of {gap:.3g}, but no gap is negative")
+        return found._replace(faults=(*found.faults, fault))
+    return found
+
+
+def _passes_at(judge: Judge, answer: Any, reading: dict[str, Any]) -> float | None:
+    """The least power of ten at which the answer passes, with its claims on the other sets."""
+
+    def passes(tolerance: float) -> bool:
+        lenient = replace(judge, tolerance=tolerance)
+        claim = answers.read(judge.whole, answer, judge.objective, tolerance, **reading)
+        found = _on_its_set(lenient, claim, answer)
+        if not found.faults:
+            found = set_claims.check(lenient, claim, found, answer, reading["all_sets"])
+        return not found.faults
+
+    least = None
+    for tolerance in reversed(_LOOSER):
+        if tolerance <= judge.tolerance or not passes(tolerance):
+            break
+        least = tolerance
+    return least

@@ -40,6 +40,13 @@ def with_floor(problem, share):
     return replace(problem, min_rate=share * fastsolvers.solve(problem, "rate").rate)
 
 
+def lopsided(seed):
+    """Copies of an RAU near the highest SNR allowed, and a floor that needs weak RAUs too."""
+    rng, (u, v, w) = np.random.default_rng(seed), gaussian(3, 2, 1, seed=seed)
+    problem = Problem([1e9 * u] * 3 + [3 * v] * 2 + [w], 1.0, static_power=1, rf_chain_power=0)
+    return replace(problem, min_rate=fastsolvers.solve(problem, "rate").rate - rng.uniform(0, 4))
+
+
 def on_set(problem, raus, objective="efficiency"):
     """The optimum with only these RAUs on, as a Solution of the whole problem."""
     part, on = (

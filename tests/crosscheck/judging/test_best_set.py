@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import fastsolvers
-from crosscheck.judging import amplitude, best_set, set_bounds
+from crosscheck.judging import amplitude, best_set, dominance, set_bounds
 from crosscheck.judging.nodes import Nodes
 from dasmodel import Cell, InputError, Problem, Status, metrics
-from tests.crosscheck.judging.subjects import corpus, with_floor
+from tests.crosscheck.judging.subjects import corpus, lopsided, with_floor
 from tests.known import cases, gaussian
 
 COUNT = 16
@@ -76,6 +76,43 @@ def test_the_envelope_credits_a_set_with_just_its_own_streams(shape):
         assert not len(set_bounds.envelope_bound(model, node, best * 1.15))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_envelope_credits_a_node_with_the_streams_of_its_largest_set(seed):
+    channels = [30 * gaussian(4, M, seed=6 * seed + i) for i, M in enumerate([1, 4] * 3)]
+    problem = Problem(channels, 1.0, static_power=5, rf_chain_power=0)
+    (sets, values), model = every_set(problem), set_bounds.Model.of(problem)
+    for size in (1, 2, 3):
+        best, node = values[sets.sum(axis=1) == size].max(), Nodes.each_size(6)[size - 1 : size]
+        assert len(set_bounds.envelope_bound(model, node, best / model.unit * (1 - 1e-8)))
+    assert best_set.search(problem, level=np.sort(values)[-2] * (1 + 1e-6)).bound >= values.max()
+
+
+@pytest.mark.parametrize("seed", range(COUNT))
+def test_weak_raus_count_beside_very_strong_ones(seed):
+    problem = lopsided(seed)
+    best = every_set(problem)[1].max()
+    found = best_set.search(problem, 1e-6, level=best * (1 - 1e-5))
+    assert (found.efficiency, found.bound) == pytest.approx((best, best), rel=2e-6)
+    assert fastsolvers.select(problem).efficiency == pytest.approx(best, rel=1e-8)
+
+
+def test_what_an_svd_loses_of_a_weak_stream_rules_out_no_set(monkeypatch):
+    problem, svd = Problem([np.diag([1e9, 3])], 1.0, static_power=50), np.linalg.svd
+    model, best = set_bounds.Model.of(problem), every_set(problem)[1].max()
+    prices = fastsolvers.solve(problem).prices
+
+    def blurred(matrix, **options):
+        if options.get("compute_uv", True):
+            return svd(matrix, **options)
+        sigma = svd(matrix, **options)
+        return sigma - 2e-16 * sigma[..., :1]
+
+    monkeypatch.setattr(np.linalg, "svd", blurred)
+    level = best * (1 - 1e-10)
+    assert len(set_bounds.union_bound(model, Nodes.each_set(1), level / model.unit))
+    assert best_set._ceiling(problem, prices, level) > level
+
+
 @pytest.mark.parametrize("few", [0, 6])
 def test_the_search_finds_the_best_of_every_set(monkeypatch, few):
     monkeypatch.setattr(best_set, "_FEW_RAUS", few)
@@ -110,9 +147,9 @@ def test_only_an_rau_that_is_as_good_in_every_way_stands_in():
         for gains in ([2, 2], [3, 2.1], [9, 1], [3, 3], [3, 3], [2, 2], [1, 2], [1, 1], [1, 1])
     ]
     limits, circuits = [1, 0.99, 1, 0.4, 1, 1, 1, 5, 1], [1, 1, 1, 1, 1.1, 1, 1, 1, 0.9]
-    model = set_bounds.Model.of(Problem(channels, limits, static_power=circuits))
-    assert [np.flatnonzero(mask).tolist() for mask in model.rivals(0)] == [[0, 1], [0, 5, 6]]
-    assert [np.flatnonzero(mask).tolist() for mask in model.rivals(5)] == [[0, 1, 5], [5, 6]]
+    problem = Problem(channels, limits, static_power=circuits)
+    for rau, expected in ((0, [[0, 1], [0, 5, 6]]), (5, [[0, 1, 5], [5, 6]])):
+        assert [np.flatnonzero(m).tolist() for m in dominance.rivals(problem, rau)] == expected
 
 
 def large():
@@ -255,7 +292,11 @@ def test_the_amplitude_allows_for_several_streams(gain, limit):
 
 
 @pytest.mark.parametrize(
-    "channel", [np.sqrt(7.5) * np.eye(2), [0.1 * np.ones((2, 1)), np.zeros((2, 1))]]
+    "channel",
+    [
+        *(np.sqrt(squared_amplitude / 2) * np.eye(2) for squared_amplitude in (8.1, 10, 15)),
+        [0.1 * np.ones((2, 1)), np.zeros((2, 1))],
+    ],
 )
 def test_streams_merge_only_where_they_are_faint_and_on_one_carrier(channel):
     problem = Problem([channel], 1.0, static_power=50)
@@ -274,5 +315,19 @@ def test_the_amplitude_weighs_gains_against_limits(total):
 
 
 def test_a_higher_limit_is_no_substitute_for_a_weaker_stream():
-    model = set_bounds.Model.of(Problem([np.diag([2, 2]), np.diag([9, 1.9])], [1, 9]))
-    assert model.rivals(0)[0].tolist() == [True, False]
+    problem = Problem([np.diag([2, 2]), np.diag([9, 1.9])], [1, 9])
+    assert dominance.rivals(problem, 0)[0].tolist() == [True, False]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_rounding_decides_no_dominance(seed):
+    u, v = gaussian(2, 2, 1, seed=seed)
+    for channels, limits, stands_in in (
+        ([2.0**30 * u, v], 1, False),
+        ([2 * u, u + 1e-12 * v], 1, False),
+        ([2.0**30 * u, u], 1, True),
+        ([1j * u, u], 1, True),
+        ([2 * u, u], [1, 4], True),
+        ([2 * u, u], [1, math.nextafter(4, 5)], False),
+    ):
+        assert dominance.rivals(Problem(channels, limits), 1)[0][0] == stands_in

@@ -1,3 +1,7 @@
+import math
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -6,7 +10,7 @@ from crosscheck import verify
 from crosscheck.judging.faults import apart, named
 from dasmodel import Cell, InputError, Problem
 from dasmodel.problem import OBJECTIVES
-from tests.crosscheck.judging.subjects import PROBLEM, WIDEBAND, right
+from tests.crosscheck.judging.subjects import PROBLEM, WIDEBAND, on_set, right
 from tests.known import gaussian
 
 
@@ -109,3 +113,35 @@ def test_numbers_have_the_digits_that_tell_them_apart():
     assert apart(2.145215e8, 8e8, "bit/s") == ("214.5 Mbit/s", "800 Mbit/s")
     assert apart(1.00000123456, 1.0, "W") == ("1.0000012 W", "1 W")
     assert named(range(10)) == "RAUs [0, 1, 2, 3, 4, 5, 6, 7, and 2 more]"
+
+
+@pytest.mark.parametrize(("limit", "best"), [(1, 0.75), (1, 0.99), (1.25, 1.1), (0.25, 0.245)])
+def test_a_round_limit_is_no_sign_of_printing(limit, best):
+    circuit = (1 + best) * math.log1p(best) - best
+    verdict = verify(Problem([[[1.0]]], limit, static_power=circuit, rf_chain_power=0), [[limit]])
+    assert (verdict.symptom, "digits" in verdict.reason) == ("suboptimal", False)
+
+
+def test_an_even_spread_is_blamed_only_where_the_optimum_is_uneven():
+    for gains, blamed in (([1, 1], False), ([1, 2], True)):
+        problem = Problem([np.reshape(gains, (2, 1, 1))], 1.0)
+        assert ("same power" in verify(problem, np.full((2, 1, 1), 0.2), "rate").reason) == blamed
+
+
+@pytest.mark.parametrize(("error", "looser"), [(3e-5, "0.0001"), (-3e-4, "0.001"), (0.5, None)])
+def test_the_tolerance_that_would_pass_is_named(error, looser):
+    Q = right(PROBLEM, "rate") * (1 + error)
+    found = re.search(r"--tolerance (\S+)", verify(PROBLEM, Q, "rate").reason)
+    assert (found and found[1]) == looser
+    if looser:
+        assert verify(PROBLEM, Q, "rate", float(looser)).ok
+        assert not verify(PROBLEM, Q, "rate", float(looser) / 10).ok
+
+
+def test_no_tolerance_is_named_where_another_claim_would_still_fail():
+    problem = Problem([[[1.0]], [[0.1]]], 1.0)
+    Q = on_set(problem, [1]).covariance * (1 + 3e-5)
+    assert "--tolerance 0.0001" in verify(problem, Q, active=[1]).reason
+    assert "--tolerance" not in verify(problem, Q, all_sets=True).reason
+    lie = replace(fastsolvers.solve(problem), gap=-5.0)
+    assert "--tolerance" not in verify(problem, lie).reason

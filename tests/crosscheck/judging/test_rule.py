@@ -384,3 +384,29 @@ def test_a_gap_that_may_be_the_svds_rounding_is_settled_in_balls(monkeypatch):
     verdict = verify(problem, np.diag([1, 0.5]), "power")
     assert (verdict.ok, verdict.gap < 1e-8) == (True, True)
     assert verify(problem, np.diag([1, 0.50001]), "power").symptom == "suboptimal"
+
+
+def test_a_loose_bound_is_not_the_optimum(monkeypatch):
+    faint = replace(ONE, static_power=1e-22, rf_chain_power=0)
+    verdict = verify(faint, fastsolvers.solve(faint))
+    assert (verdict.symptom, "optimum" in verdict.reason) == ("unproven", False)
+    best = fastsolvers.solve(ONE, "rate")
+    loose = replace(best, prices=2 * best.prices)
+    monkeypatch.setattr(fastsolvers, "solve", lambda *_, **__: loose)
+    assert verify(ONE, [[1]], "rate").symptom == "unproven"
+    assert verify(ONE, replace(loose, rate=2.0), "rate").symptom == "misreported"
+    assert verify(ONE, [[math.sqrt(2) - 1]], "rate").reason == (
+        "it leaves at least 50% of the rate on the table: 0.5 bit/s against 1 bit/s that can be had"
+    )
+
+
+@pytest.mark.parametrize("floor", [0, 9])
+@pytest.mark.parametrize(("gap", "symptom"), [(-5, "misreported"), (-1e-15, ""), (math.nan, "")])
+def test_no_gap_is_negative(floor, gap, symptom):
+    problem = replace(ONE, min_rate=floor)
+    assert verify(problem, replace(fastsolvers.solve(problem), gap=gap)).symptom == symptom
+
+
+def test_a_floor_within_rounding_of_the_most_rate_is_not_said_to_be_out_of_reach():
+    assert verify(replace(ONE, min_rate=1 - 5e-13), None).reason.startswith("only rounding parts")
+    assert verify(replace(ONE, min_rate=1.1), None).reason.startswith("infeasible: the most rate")

@@ -236,3 +236,21 @@ def test_a_bound_leaves_the_verdict_on_the_answers_own_set():
     reason = verify(PROBLEM, POOR, all_sets=True).reason
     assert reason.startswith("its set is not the best: RAUs [1] reach 3.54 bit/J")
     assert loss in reason
+
+
+def test_a_very_strong_rau_does_not_stand_in_for_one_that_it_is_orthogonal_to():
+    u, v = np.array([[0.4 + 0.7j], [0.5 + 0.3j]]), np.array([[-0.5 + 0.3j], [0.4 - 0.7j]])
+    channels = [1e9 * u] * 4 + [3 * v] * 2
+    problem = Problem(channels, 1.0, static_power=1, rf_chain_power=0, min_rate=64.9)
+    assert verify(problem, on_set(problem, [0, 1, 4, 5]), all_sets=True).symptom == "not-best-set"
+    assert verify(problem, on_set(problem, [0, 1, 4]), all_sets=True).ok
+
+
+def test_a_claim_is_about_the_efficiency_of_its_own_set_under_any_objective():
+    problem = Problem([[[2], [0]], [[0], [0.1]]], 10, min_rate=4)
+    assert verify(problem, fastsolvers.select(problem), "power").ok
+    verdict = verify(problem, claiming(fastsolvers.solve(problem, "power"), True), "power")
+    assert (verdict.symptom, verdict.gap < 1e-9) == ("not-best-set", True)
+    alone = Problem([[[1.0]]], 10, min_rate=0.1)
+    lie = claiming(fastsolvers.solve(alone, "power"), True)
+    assert verify(alone, lie, "power").symptom == "not-best-set"
