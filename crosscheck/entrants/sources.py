@@ -24,8 +24,10 @@ OUR_PACKAGES = ("dasmodel", "reference", "fastsolvers", "crosscheck")
 OUR_ROOT = Path(__file__).resolve().parents[2]
 _TEXT = (".py", ".pyx", ".m", ".jl", ".r", ".sh", ".bat", ".c", ".cpp")
 _BINARY = (".so", ".pyd", ".dll", ".dylib", ".exe", ".jar", ".oct", ".mex")
-#: The system's own files, and caches.
-_NOT_DATA = re.compile(r"^/(proc|sys|dev|etc|run|usr)/|[/\\](__pycache__|\.cache)[/\\]")
+#: The system's own files, caches, and what installers record.
+_NOT_DATA = re.compile(
+    r"^/(proc|sys|dev|etc|run|usr)/|([/\\](__pycache__|\.cache)|\.(dist|egg)-info)[/\\]"
+)
 
 
 class Source(NamedTuple):
