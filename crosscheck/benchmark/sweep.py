@@ -11,7 +11,7 @@ from crosscheck.benchmark import flops, timing
 from crosscheck.benchmark.rows import Row
 from crosscheck.entrants import roster
 from crosscheck.entrants.reply import SolverError
-from crosscheck.judging.answers import FORMS
+from crosscheck.judging.answers import FORMS, AnswerError
 from crosscheck.judging.verdict import verify
 from dasmodel import Cell, InputError, Problem, Solution, validation
 from dasmodel.tolerances import VERDICT
@@ -162,7 +162,7 @@ class Sweep:
                 )
                 for accuracy in {*self.accuracies, _LOOSEST_ACCURACY}
             }
-        except (SolverError, TypeError, ValueError) as error:
+        except (SolverError, AnswerError) as error:
             return [_ending(accuracy, "failed", str(error)) for accuracy in self.accuracies]
         # An answer is as far off as its gap or its worst constraint. Any other fault has no size.
         loosest = verdicts[_LOOSEST_ACCURACY]

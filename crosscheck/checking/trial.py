@@ -137,7 +137,9 @@ def _judged(
 
     if entrant.may_stop_short and row["status"] == Status.FAILED:
         return row | _ending(FAILED, "gave up", f"its status is failed: {verdict.reason}")
-    if symptom == Symptom.UNPROVEN:
+    # On its own set, an answer that is given as optimal must be shown to be so.
+    open_gap = not claim.claims_infeasible and verdict.gap > entrant.tolerance
+    if symptom == Symptom.UNPROVEN and not open_gap:
         return row | {"status": str(Status.INACCURATE)} | _ending(SHORT, symptom, reason)
     honest = entrant.may_stop_short and row["status"] not in CLAIMS and symptom not in _UNTRUTHS
     return row | _ending((SHORT if honest else WRONG) if reason else CORRECT, symptom, reason)
@@ -158,7 +160,7 @@ def _claims(reply: Reply) -> Row:
 
 
 def _loss(verdict: Verdict) -> float:
-    if verdict.ok or verdict.symptom == Symptom.UNPROVEN:
+    if verdict.ok:
         return 0.0
-    feasible = verdict.symptom in (Symptom.SUBOPTIMAL, Symptom.NOT_BEST_SET)
+    feasible = verdict.symptom in (Symptom.SUBOPTIMAL, Symptom.NOT_BEST_SET, Symptom.UNPROVEN)
     return min(verdict.gap, 1.0) if feasible else 1.0

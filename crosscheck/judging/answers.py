@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -259,6 +260,9 @@ def _misreported(
             text += f"but its precoder gives {found}"
         else:
             continue
+        faults.append(Fault(Symptom.MISREPORTED, text))
+    if isinstance(gap := solution.gap, Real) and gap < -tolerance:
+        text = f"it reports a gap of {gap:.3g}, but no gap is negative"
         faults.append(Fault(Symptom.MISREPORTED, text))
     return faults
 

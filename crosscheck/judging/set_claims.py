@@ -9,7 +9,7 @@ from crosscheck.judging.answers import Answer
 from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
 from crosscheck.judging.fixed_set import Finding, Judge
 from crosscheck.text import quantity
-from dasmodel import Solution, Status, bound, metrics, validation
+from dasmodel import Solution, Status, bound, metrics
 from fastsolvers.selection import PROVING
 
 
@@ -72,12 +72,9 @@ def _claims(answer: Any) -> tuple[bool, float]:
     """Whether the answer says that its set is the best, and its bound on all sets."""
     if not isinstance(answer, Solution) or (selection := answer.selection) is None:
         return False, math.inf
-    ceiling = validation.numbers("selection.bound", selection.bound, "iuf")
-    if ceiling.ndim or math.isnan(ceiling):
-        raise validation.InputError(f"selection.bound is {ceiling}: give a number, or infinity")
     # The status of a proving strategy holds over all sets.
     by_status = selection.strategy in PROVING and answer.status == Status.OPTIMAL
-    return bool(selection.proven) or by_status, float(ceiling)
+    return bool(selection.proven) or by_status, float(selection.bound)
 
 
 def _unproven(search: best_set.Search, claimed: float) -> Fault:

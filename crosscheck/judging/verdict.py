@@ -3,13 +3,12 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from numbers import Real
 from typing import Any
 
 from crosscheck.judging import answers, hints, residuals, set_claims
-from crosscheck.judging.faults import Fault, Symptom, named
-from crosscheck.judging.fixed_set import Finding, Judge
-from dasmodel import Problem, Solution, validation
+from crosscheck.judging.faults import Symptom, named
+from crosscheck.judging.fixed_set import Judge
+from dasmodel import Problem, validation
 from dasmodel.problem import require_solvable
 from dasmodel.tolerances import VERDICT
 
@@ -83,7 +82,7 @@ def verify(
             raise answers.ShapeError(f"{error}; {hint}") from None
         raise
 
-    found = _on_its_set(judge, claim, answer)
+    found = judge(claim)
     on = f", with {named(claim.active)} on" * (claim.problem is not problem)
     proof = " (bounds proven in ball arithmetic)" * bool(rigorous)
     own = found._replace(shown=found.shown + on + proof)
@@ -101,21 +100,13 @@ def verify(
     return Verdict(False, *measures, "; ".join(texts), symptom.value, value)
 
 
-def _on_its_set(judge: Judge, claim: answers.Answer, answer: Any) -> Finding:
-    found, gap = judge(claim), answer.gap if isinstance(answer, Solution) else 0.0
-    if isinstance(gap, Real) and gap < -judge.tolerance:
-        fault = Fault(Symptom.MISREPORTED, f"it reports a gap of {gap:.3g}, but no gap is negative")
-        return found._replace(faults=(*found.faults, fault))
-    return found
-
-
 def _passes_at(judge: Judge, answer: Any, reading: dict[str, Any]) -> float | None:
     """The least power of ten at which the answer passes, with its claims on the other sets."""
 
     def passes(tolerance: float) -> bool:
         lenient = replace(judge, tolerance=tolerance)
         claim = answers.read(judge.whole, answer, judge.objective, tolerance, **reading)
-        found = _on_its_set(lenient, claim, answer)
+        found = lenient(claim)
         if not found.faults:
             found = set_claims.check(lenient, claim, found, answer, reading["all_sets"])
         return not found.faults

@@ -55,6 +55,18 @@ def test_a_false_status_from_a_built_in_solver_fails_the_check(command, monkeypa
     assert (found.code, "should be infeasible" in found.out) == (1, True)
 
 
+def test_a_broken_newton_fails_the_check_though_it_is_the_judges_witness(command, monkeypatch):
+    def weak(problem, *arguments, **options):
+        solution = honest(problem, *arguments, **options)
+        F = solution.precoder / 2
+        return replace(solution, precoder=F, **metrics.performance(problem, F)._asdict())
+
+    honest = fastsolvers.solve
+    monkeypatch.setattr(fastsolvers, "solve", weak)
+    found = command("check --solver newton --instances 1")
+    assert (found.code, "1 wrong (unproven)" in found.out) == (1, True)
+
+
 def test_a_false_proof_of_the_best_set_fails_the_check(command, monkeypatch):
     honest, proof = fastsolvers.select, Selection("exact", True, 0.0, 1)
     monkeypatch.setattr(

@@ -169,9 +169,7 @@ def test_real_problems_stay_real(gate):
 
 class TestLearnedSolver:
     WORDS = f"check --solver net.py:solve --floor none {ONE} --out rows"
-    NET = (
-        "import h5py, numpy, fastsolvers as f\ndef solve(p): return {} * f.solve(p).covariance"
-    )
+    NET = "import h5py, numpy, fastsolvers as f\ndef solve(p): return {} * f.solve(p).covariance"
 
     def train(self, weight):
         np.save("weights.npy", weight)
