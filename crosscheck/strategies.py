@@ -16,7 +16,7 @@ from crosscheck.instances.families import (
     with_floor,
     with_total_limit,
 )
-from crosscheck.instances.seeded import RandomSource
+from crosscheck.instances.seeded import RandomChooser
 from crosscheck.judging.verdict import Verdict
 from dasmodel import Problem, validation
 from dasmodel.validation import Complexes
@@ -26,7 +26,7 @@ __all__ = ["FAMILIES", "FLOORS", "problems", "steer"]
 _READABLE_ENTRIES = (1, 0, -1, 1j, -1j, 2, 1 + 1j, 1 - 1j, 0.5, -2j)
 
 
-class _DrawnSource:
+class _DrawnChooser:
     """Hypothesis shrinks toward fewer draws, so what is harder to read must take more of them."""
 
     def __init__(self, draw: st.DrawFn) -> None:
@@ -42,7 +42,7 @@ class _DrawnSource:
     def matrix(self, rows: int, columns: int) -> Complexes:
         entries = [self.pick(_READABLE_ENTRIES) for _ in range(rows * columns)]
         if self._gaussian:
-            return RandomSource(self.integer(0, 2**32)).matrix(rows, columns)
+            return RandomChooser(self.integer(0, 2**32)).matrix(rows, columns)
         return np.array(entries, np.complex128).reshape(rows, columns)
 
 
@@ -81,14 +81,18 @@ def problems(
 
     @st.composite
     def problem(draw: st.DrawFn) -> Problem:
-        source = _DrawnSource(draw)
-        family, floor, count = source.pick(kinds), source.pick(places), source.integer(*domain.raus)
-        band = source.pick(BANDS) if domain.wideband else BANDS[0]
-        total = source.pick(domain.total_limit) if domain.total_limit else "none"
+        chooser = _DrawnChooser(draw)
+        family, floor, count = (
+            chooser.pick(kinds),
+            chooser.pick(places),
+            chooser.integer(*domain.raus),
+        )
+        band = chooser.pick(BANDS) if domain.wideband else BANDS[0]
+        total = chooser.pick(domain.total_limit) if domain.total_limit else "none"
         if family == "paper" != kinds[0]:
-            build(source, kinds[0], count, domain, band)  # the instance that it shrinks to
-        free = build(source, family, count, domain, band)
-        return with_floor(source, with_total_limit(source, free, total), floor)
+            build(chooser, kinds[0], count, domain, band)  # the instance that it shrinks to
+        free = build(chooser, family, count, domain, band)
+        return with_floor(chooser, with_total_limit(chooser, free, total), floor)
 
     return problem()
 

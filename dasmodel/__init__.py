@@ -2,10 +2,10 @@
 
 from dasmodel.batch import ProblemBatch
 from dasmodel.cell import Cell
-from dasmodel.files.posing import read
-from dasmodel.files.stored import load, save
+from dasmodel.channels.reader import read
 from dasmodel.problem import Problem
 from dasmodel.solution import Solution, SolutionBatch, Status
+from dasmodel.storage.stored import load, save
 from dasmodel.validation import InputError
 
 __all__ = [

@@ -1,4 +1,4 @@
-"""Word from long work, on stderr, whether or not that is a terminal."""
+"""Progress lines on stderr, in a terminal or a log."""
 
 import sys
 import time

@@ -20,7 +20,7 @@ class Response(NamedTuple):
     precoder: Complexes
     #: tr(B_i Q), which may exceed the limits.
     powers: Reals
-    #: g(λ), an upper bound on rate − floor × power within the limits.
+    #: g(λ), an upper bound on rate − base × power within the limits.
     dual_value: float
 
 
@@ -33,7 +33,7 @@ class Lagrangian:
         self.H = metrics.unit_noise_channel(problem) * np.repeat(self.usable, problem.antennas)
         self.counts: Counter[str] = Counter()
 
-    def respond(self, prices: Reals, floor: float) -> Response:
+    def respond(self, prices: Reals, base: float) -> Response:
         """Q = B^(-1/2) U Λ U^H B^(-1/2), as its factor."""
         self.counts["evaluations"] += 1
         root = self._inverse_root(prices)
@@ -43,16 +43,16 @@ class Lagrangian:
         q = 1 / LN2 - 1 / np.maximum(d, LN2)
         K = self.problem.subcarriers
         precoder = root[:, None] * metrics.adjoint(U_adjoint) * np.sqrt(q / K)[..., None, :]
-        value = (np.log1p(d * q).sum() / LN2 - q.sum()) / K + (prices - floor) @ self.limits
+        value = (np.log1p(d * q).sum() / LN2 - q.sum()) / K + (prices - base) @ self.limits
         return Response(prices, precoder, metrics.rau_powers(self.problem, precoder), float(value))
 
-    def feasible_point(self, response: Response, floor: float) -> tuple[Complexes, float, float]:
+    def feasible_point(self, response: Response, base: float) -> tuple[Complexes, float, float]:
         """The response with every RAU that is over its limit, or pays for it, put on that limit.
 
         Returns the precoder, its rate and its power.
         """
         self.counts["repairs"] += 1
-        binding = (response.prices > floor) & (response.powers > 0)
+        binding = (response.prices > base) & (response.powers > 0)
         powers = np.where(binding, self.limits, np.minimum(response.powers, self.limits))
         precoder = metrics.scale_raus(self.problem, response.precoder, powers)
         rate = metrics.rate(self.problem, precoder) / self.problem.bandwidth

@@ -24,8 +24,9 @@ from dasmodel.progress import QUIET_START, Ticker
 from dasmodel.solution import Selection, Selections
 from dasmodel.tolerances import NEWTON_GAP
 from fastsolvers import newton
+from fastsolvers.kernels.interruption import heed_interruption
 from fastsolvers.search import PROVING, Plan, Search
-from fastsolvers.threads import heed_interruption, run_parts, usable_cores
+from fastsolvers.threads import run_parts, usable_cores
 
 STRATEGIES = (*PROVING, "distance", "norm", "all")
 MAX_EXHAUSTIVE_RAUS = 22

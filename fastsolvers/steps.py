@@ -20,17 +20,17 @@ class PublishedStep:
     def __init__(self, lagrangian: Lagrangian) -> None:
         self.lagrangian = lagrangian
 
-    def start(self, floor: float, previous: Reals | None) -> Response:
+    def start(self, base: float, previous: Reals | None) -> Response:
         if previous is None:
             previous = self.FIRST_MULTIPLIER * self.lagrangian.usable
-        return self._respond(previous, floor)
+        return self._respond(previous, base)
 
-    def step(self, response: Response, floor: float, k: int) -> Response | None:
+    def step(self, response: Response, base: float, k: int) -> Response | None:
         subgradient = self.lagrangian.limits - response.powers
-        return self._respond(response.prices - subgradient / (30 * k), floor)
+        return self._respond(response.prices - subgradient / (30 * k), base)
 
-    def _respond(self, prices: Reals, floor: float) -> Response:
-        return self.lagrangian.respond(np.maximum(prices, floor or self.LEAST_PRICE), floor)
+    def _respond(self, prices: Reals, base: float) -> Response:
+        return self.lagrangian.respond(np.maximum(prices, base or self.LEAST_PRICE), base)
 
 
 class ScaleFreeStep:
@@ -47,7 +47,7 @@ class ScaleFreeStep:
         self.divisor = np.where(lagrangian.usable, lagrangian.limits, np.inf)
         self.length = self.LONGEST
 
-    def start(self, floor: float, previous: Reals | None) -> Response:
+    def start(self, base: float, previous: Reals | None) -> Response:
         """Without earlier prices: b_i ∝ √(tr G_i / P_i), scaled so that a stream is on."""
         lagrangian, self.length = self.lagrangian, self.LONGEST
         if previous is None:
@@ -56,17 +56,17 @@ class ScaleFreeStep:
             if lagrangian.usable.any():
                 per_stream = previous @ lagrangian.limits / min(lagrangian.H.shape[-2:])
                 previous /= LN2 * (per_stream + 1 / lagrangian.largest_gain(previous))
-        return lagrangian.respond(np.maximum(previous, floor), floor)
+        return lagrangian.respond(np.maximum(previous, base), base)
 
-    def step(self, response: Response, floor: float, k: int) -> Response | None:
+    def step(self, response: Response, base: float, k: int) -> Response | None:
         """The next iterate, or None if no step lowers the dual value."""
         subgradient = self.lagrangian.limits - response.powers
         ratio = np.clip(subgradient / self.divisor, -self.RATIO_CLIP, self.RATIO_CLIP)
         noise = self.NOISE * (response.prices @ response.powers)
         self.length = min(self.LONGEST, 2 * self.length)
         while self.length >= self.SHORTEST:
-            prices = np.maximum(response.prices * np.exp(-self.length * ratio), floor)
-            trial = self.lagrangian.respond(prices, floor)
+            prices = np.maximum(response.prices * np.exp(-self.length * ratio), base)
+            trial = self.lagrangian.respond(prices, base)
             promised = subgradient @ (prices - response.prices)
             if trial.dual_value <= response.dual_value + promised / 4 + noise:
                 return trial

@@ -3,27 +3,22 @@
 import os
 import threading
 from collections.abc import Callable, Iterable
-from concurrent.futures import CancelledError, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import TypeVar
+
+from fastsolvers.kernels.interruption import worker
 
 Part = TypeVar("Part")
 
 #: Windows delivers Ctrl-C only between waits, so none is longer than this, in seconds.
 _WAIT = 0.2
-_worker = threading.local()
 
 
 def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
-
-
-def heed_interruption() -> None:
-    """Raise in a worker whose caller has stopped. In the main thread, Python's own handler does."""
-    if (stop := getattr(_worker, "stop", None)) and stop.is_set():
-        raise CancelledError
 
 
 def run_parts(task: Callable[[Part], object], parts: Iterable[Part], threads: int) -> None:
@@ -34,7 +29,7 @@ def run_parts(task: Callable[[Part], object], parts: Iterable[Part], threads: in
             task(part)
         return
     stop = threading.Event()
-    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "stop", stop))
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(worker, "stop", stop))
     try:
         for future in [pool.submit(task, part) for part in parts]:
             while not future.done():

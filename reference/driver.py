@@ -11,7 +11,7 @@ from dasmodel.problem import require_solvable
 from dasmodel.tolerances import REFERENCE_GAP
 from dasmodel.validation import Reals
 from reference import backends, scaling, sizes
-from reference.forms import FORMS, SMALL_CONES
+from reference.cones import LAYOUTS, SMALL_CONES
 from reference.formulations import FORMULATIONS
 
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -34,7 +34,7 @@ def solve(
     """
     require_solvable(problem, objective)
     validation.choice("solver", solver, backends.BACKENDS)
-    sizes.choose_form(problem, solver)  # refuses what is too large, before any work
+    sizes.choose_layout(problem, solver)  # refuses what is too large, before any work
     tolerance = validation.relative_tolerance(tolerance)
     precision = min(backends.BACKENDS[solver].precision, tolerance / 100)
 
@@ -67,11 +67,11 @@ def attempt(
     precision: float,
     posed: str | None = None,
     scales: Reals | None = None,
-    form: str | None = None,
+    layout: str | None = None,
 ) -> Solution:
     """Solve the program for `posed` once, and judge its point as an answer to `objective`.
 
-    With no `form`, the faster one is used.
+    With no `layout`, the faster one is used.
     """
     backends.require_installed(solver)
     posed = posed or objective
@@ -88,16 +88,16 @@ def attempt(
     idle_power = problem.circuit_powers[~usable].sum() / usable.sum()
     live = replace(problem, static_power=problem.static_power + idle_power)
     live = live.subset(np.flatnonzero(usable))
-    form = sizes.choose_form(live, solver, form)
+    layout = sizes.choose_layout(live, solver, layout)
     powers = scaling.expected_powers(live, posed) if scales is None else scales[usable]
     # Users' baselines hold SCS's iterations on the paper's model in one cone, with every stream.
-    lean = form == SMALL_CONES or live.extended
+    lean = layout == SMALL_CONES or live.extended
     scaled = scaling.scale(live, np.minimum(powers, scaling.most_powers(live)), lean)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # "too many subexpressions", and "may be inaccurate"
-        formulation = FORMULATIONS[posed](scaled, FORMS[form])
+        formulation = FORMULATIONS[posed](scaled, LAYOUTS[layout])
         details = backends.run(formulation.program, solver, precision, again=scales is not None)
-    details["form"] = form
+    details["form"] = layout
 
     otherwise = Status.FAILED
     if formulation.program.solution and formulation.program.solution.primal_vars:

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from dasmodel.validation import Complexes, Reals
-from reference.forms import Form
+from reference.cones import Layout
 from reference.scaling import Scaled, circuit_power
 
 
@@ -25,9 +25,9 @@ class _Link:
     come from the real form.
     """
 
-    def __init__(self, s: Scaled, form: Form, t: Any) -> None:
+    def __init__(self, s: Scaled, layout: Layout, t: Any) -> None:
         problem, K = s.problem, s.problem.subcarriers
-        self.sent = [form(each.directions, problem.antennas) for each in s.subcarriers]
+        self.sent = [layout(each.directions, problem.antennas) for each in s.subcarriers]
         self.constraints, diagonals = [], []
         for each, sent in zip(s.subcarriers, self.sent, strict=True):
             noise = np.tile(1 / (1 + each.sigma**2), 2)
@@ -56,9 +56,9 @@ class _Link:
         return [sent.factor() / np.sqrt(t) for sent in self.sent]
 
 
-def most_rate(s: Scaled, form: Form) -> Formulation:
+def most_rate(s: Scaled, layout: Layout) -> Formulation:
     """P1."""
-    link = _Link(s, form, 1.0)
+    link = _Link(s, layout, 1.0)
 
     def read() -> tuple[list[Complexes], Reals, str]:
         return link.factors(), s.offset * link.limit_prices(), "P1"
@@ -66,9 +66,9 @@ def most_rate(s: Scaled, form: Form) -> Formulation:
     return Formulation(cp.Problem(cp.Maximize(link.rate), link.constraints), read)
 
 
-def least_power(s: Scaled, form: Form) -> Formulation:
+def least_power(s: Scaled, layout: Layout) -> Formulation:
     """P3."""
-    link = _Link(s, form, 1.0)
+    link = _Link(s, layout, 1.0)
     unit = s.scales.max()
     floor = link.rate >= s.floor
 
@@ -80,10 +80,10 @@ def least_power(s: Scaled, form: Form) -> Formulation:
     return Formulation(cp.Problem(objective, [*link.constraints, floor]), read)
 
 
-def most_efficiency(s: Scaled, form: Form) -> Formulation:
+def most_efficiency(s: Scaled, layout: Layout) -> Formulation:
     """P0 on a fixed set, by the Charnes–Cooper transform t ∝ 1 / (tr Q + ξ P_C), Y = t X."""
     t = cp.Variable(nonneg=True)
-    link = _Link(s, form, t)
+    link = _Link(s, layout, t)
     circuit = circuit_power(s.problem)
     unit = circuit + s.scales.max()
     consumption = (cp.sum(link.powers) + t * circuit) / unit == 1

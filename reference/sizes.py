@@ -1,4 +1,4 @@
-"""How large a problem's program is in each form, which form is faster, and what fits in memory.
+"""How large a problem's program is in each layout, which layout is faster, and what fits in memory.
 
 The constants are fitted to measured times and peak memory; docs/conic.md says over which sizes.
 """
@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from dasmodel import InputError, Problem
 from dasmodel.problem import outline
-from reference.forms import ONE_CONE, SMALL_CONES
+from reference.cones import ONE_CONE, SMALL_CONES
 
 MOST_BYTES = 6e9
 #: Clarabel holds a dense matrix for each cone, whose order is the cone's number of entries.
@@ -32,17 +32,17 @@ class Size(NamedTuple):
         return [order * (order + 1) // 2 for order in self.orders]
 
 
-def size(problem: Problem, form: str) -> Size:
+def size(problem: Problem, layout: str) -> Size:
     M = 2 * problem.transmit_antennas
     r = min(M, 2 * problem.receive_antennas)
-    if form == ONE_CONE:
+    if layout == ONE_CONE:
         return Size([M, 2 * r], (r * M) ** 2)
     ranks = [min(2 * antennas, r) for antennas in problem.antennas]
     return Size([*(m + r for m in ranks), 2 * r], sum(r**3 * (r + 2 * m) for m in ranks))
 
 
-def peak_bytes(problem: Problem, solver: str, form: str) -> float:
-    found = size(problem, form)
+def peak_bytes(problem: Problem, solver: str, layout: str) -> float:
+    found = size(problem, layout)
     squared = _BYTES_PER_SQUARED_ENTRY[solver]
     cones = sum(squared * n**2 + _BYTES_PER_ENTRY * n + _BYTES_PER_CONE for n in found.entries)
     return problem.subcarriers * (cones + _BYTES_PER_COEFFICIENT * found.coefficients)
@@ -51,16 +51,16 @@ def peak_bytes(problem: Problem, solver: str, form: str) -> float:
 def lead_of_small_cones(problem: Problem, solver: str) -> float:
     """Above 1 where small cones are expected to be faster, and the further the surer."""
     one, small = (
-        sum(n**2 + _CONE_OVERHEAD for n in size(problem, form).entries[:-1])
-        for form in (ONE_CONE, SMALL_CONES)
+        sum(n**2 + _CONE_OVERHEAD for n in size(problem, layout).entries[:-1])
+        for layout in (ONE_CONE, SMALL_CONES)
     )
     return one / (_BREAK_EVEN[solver] * small)
 
 
-def choose_form(problem: Problem, solver: str, form: str | None = None) -> str:
-    """The faster form that fits in memory, or the given one if it does."""
-    forms = [ONE_CONE, SMALL_CONES][:: -1 if lead_of_small_cones(problem, solver) > 1 else 1]
-    needs = {each: peak_bytes(problem, solver, each) for each in ([form] if form else forms)}
+def choose_layout(problem: Problem, solver: str, layout: str | None = None) -> str:
+    """The faster layout that fits in memory, or the given one if it does."""
+    layouts = [ONE_CONE, SMALL_CONES][:: -1 if lead_of_small_cones(problem, solver) > 1 else 1]
+    needs = {each: peak_bytes(problem, solver, each) for each in ([layout] if layout else layouts)}
     for each, needed in needs.items():
         if needed <= MOST_BYTES:
             return each

@@ -15,7 +15,7 @@ import dasmodel
 from crosscheck.running import store
 from crosscheck.studies import settings
 from dasmodel import Cell, Problem
-from dasmodel.files import records, results
+from dasmodel.storage import records, results
 from tests.known import ROOT
 
 V1 = ROOT / "tests" / "cases" / "stored" / "v1"

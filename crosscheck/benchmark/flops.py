@@ -10,7 +10,7 @@ from typing import Any
 
 from dasmodel import Problem, Solution
 from reference import sizes
-from reference.forms import ONE_CONE
+from reference.cones import ONE_CONE
 
 #: Real operations in one complex operation, on average.
 _COMPLEX = 4
@@ -25,13 +25,13 @@ def counted(solver: str, problem: Problem, solution: Solution) -> float:
     return solution.iterations * step(problem, solution.details["form"])
 
 
-def _interior_point_step(problem: Problem, form: str) -> float:
+def _interior_point_step(problem: Problem, layout: str) -> float:
     """A block factorisation and three solves. Each cone is a dense block with a dense border."""
-    *cones, logarithm = sizes.size(problem, form).entries
+    *cones, logarithm = sizes.size(problem, layout).entries
     received = _received_entries(problem)
     # A small cone meets only D and the received matrix, and D stays to the end.
     border, last = (
-        (logarithm, logarithm) if form == ONE_CONE else (2 * received, logarithm + received)
+        (logarithm, logarithm) if layout == ONE_CONE else (2 * received, logarithm + received)
     )
 
     def dense(order: int) -> float:
@@ -40,10 +40,10 @@ def _interior_point_step(problem: Problem, form: str) -> float:
     return sum(dense(cone + border) - dense(border) for cone in cones) + dense(last)
 
 
-def _splitting_step(problem: Problem, form: str) -> float:
+def _splitting_step(problem: Problem, layout: str) -> float:
     """Two sparse triangular solves, and a projection onto each cone."""
-    size, received = sizes.size(problem, form), _received_entries(problem)
-    if form == ONE_CONE:
+    size, received = sizes.size(problem, layout), _received_entries(problem)
+    if layout == ONE_CONE:
         coupled = size.entries[0]
     else:  # C_i and D, for each RAU
         streams = size.orders[-1] // 2

@@ -6,30 +6,29 @@ from functools import partial
 from typing import Any
 
 import fastsolvers
-from crosscheck import solvers
-from crosscheck.benchmark.sweep import Sweep
+from crosscheck.adapters import builtin, registry
+from crosscheck.benchmark.grid import Grid
 from crosscheck.benchmark.targets import Targets
-from crosscheck.entrants import roster
 from crosscheck.running import environment
 from crosscheck.running.runner import Job
 from dasmodel import Cell
 
 
-def job(sweep: Sweep | None, targets: Targets | None) -> Job:
+def job(sweep: Grid | None, targets: Targets | None) -> Job:
     parts: list[Callable[[], Iterator[dict[str, Any]]]] = targets.parts() if targets else []
     if sweep:
         parts += [
             partial(sweep.rows, cell, k) for cell in sweep.cells() for k in range(sweep.instances)
         ]
 
-    named = (*(solvers.SOLVERS if targets else ()), *(sweep.solvers if sweep else ()))
-    ours = [name for name in named if name in solvers.SOLVERS]
-    code = roster.identify(dict.fromkeys(named), sweep.timeout if sweep else Sweep.timeout)
+    named = (*(builtin.SOLVERS if targets else ()), *(sweep.solvers if sweep else ()))
+    ours = [name for name in named if name in builtin.SOLVERS]
+    code = registry.identify(dict.fromkeys(named), sweep.timeout if sweep else Grid.timeout)
 
     def warm_up() -> None:
         drop = Cell(raus=2).drop()
         for name in dict.fromkeys(("newton", *ours)):
-            solvers.solve(name, drop, "rate")
+            builtin.solve(name, drop, "rate")
         if targets:
             fastsolvers.select(drop)
 

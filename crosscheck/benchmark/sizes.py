@@ -11,10 +11,10 @@ import numpy as np
 import fastsolvers
 from crosscheck.benchmark import timing
 from crosscheck.benchmark.rows import Row, target
-from crosscheck.instances.seeded import RandomSource
+from crosscheck.instances.seeded import RandomChooser
 from dasmodel import Cell, Problem, ProblemBatch, Status, validation
 from dasmodel.problem import OBJECTIVES
-from fastsolvers import threads
+from fastsolvers.kernels import interruption as hearing
 
 _ROUNDS = 7
 #: The minimum rates, as shares of the most rate, at which each objective is timed.
@@ -25,7 +25,7 @@ def per_antenna(seed: int, scale: float) -> Iterator[Row]:
     """A limit on each antenna, at −20, 0 and 20 dB. The worst setting counts."""
     rounds, rows = max(1, round(_ROUNDS * scale)), 64 if scale >= 1 else 16
     for transmit in (4 * rows, 16 * rows):
-        H = RandomSource(seed, transmit).matrix(rows, transmit)
+        H = RandomChooser(seed, transmit).matrix(rows, transmit)
         svd = partial(np.linalg.svd, H, full_matrices=False)
         for objective, shares in _FLOORS.items():
             ratios = []
@@ -83,7 +83,7 @@ def interruption(seed: int, scale: float) -> Iterator[Row]:
         cell = Cell(raus=raus, antennas=8, receive_antennas=receive, subcarriers=count)
         problem = cell.drop(seed)
         moments = [time.perf_counter()]
-        with mock.patch.object(threads, "heed_interruption", partial(_note, moments)):
+        with mock.patch.object(hearing, "heed_interruption", partial(_note, moments)):
             fastsolvers.solve(problem, "rate")
         _note(moments)
         shape = " x ".join(f"{size:,}" for size in problem.H.shape)

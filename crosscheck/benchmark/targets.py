@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import fastsolvers
-from crosscheck.benchmark import fresh, reference, selection, sizes, timing
+from crosscheck.benchmark import ground_truth, selection, sizes, subprocesses, timing
 from crosscheck.benchmark.rows import Row, target
 from dasmodel import Cell, ProblemBatch
 from dasmodel.problem import OBJECTIVES
@@ -36,7 +36,7 @@ class Targets:
 
     def parts(self) -> list[Callable[[], Iterator[Row]]]:
         own = [self.against_peers, self.threads, self.growth, self.volume, self.compiling]
-        others = (*sizes.PARTS, *selection.PARTS, *reference.PARTS)
+        others = (*sizes.PARTS, *selection.PARTS, *ground_truth.PARTS)
         return [*own, *(partial(part, self.seed, self.scale) for part in others)]
 
     def _count(self, full: int) -> int:
@@ -103,7 +103,7 @@ class Targets:
 
     def volume(self) -> Iterator[Row]:
         cases = 10 * self._count(100_000)
-        found = fresh.large_batch(cases, self.seed)
+        found = subprocesses.large_batch(cases, self.seed)
         measure = f"A batch of {cases:,} over one of {cases // 10:,}"
         detail = (
             f"{found['large']:.2f} s and {found['small']:.3f} s, the mean of ten kept in memory; "
@@ -115,7 +115,7 @@ class Targets:
         yield target(measure, found["extra_mb"], "at most", 300, detail)
 
     def compiling(self) -> Iterator[Row]:
-        found = fresh.compile_seconds()
+        found = subprocesses.compile_seconds()
         detail = f"solve {found['solve']:.1f} s, then select {found['select']:.1f} s more"
         yield target(
             "Seconds to compile with an empty cache", sum(found.values()), "at most", 60, detail

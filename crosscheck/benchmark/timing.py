@@ -11,21 +11,21 @@ from typing import NamedTuple
 import numpy as np
 
 import fastsolvers
-from crosscheck import solvers
-from crosscheck.entrants.reply import Reply
-from crosscheck.entrants.roster import Entrant
+from crosscheck.adapters import builtin
+from crosscheck.adapters.registry import Adapter
+from crosscheck.adapters.reply import Reply
 from crosscheck.judging.verdict import verify
 from dasmodel import Cell, Problem, ProblemBatch, Solution
 from dasmodel.tolerances import VERDICT
 from reference import sizes
+from reference.cones import LAYOUTS
 from reference.driver import attempt
-from reference.forms import FORMS
 
 #: A backend's own tolerance is tried up to this many powers of ten either side of the accuracy.
 _LADDER_REACH = 3
 #: A call that takes longer is timed once: repeats would add minutes, and no digits.
 _REPEAT_BELOW_SECONDS = 0.03
-#: The form that is expected to be slower is timed too, unless it is behind by this factor and
+#: The layout that is expected to be slower is timed too, unless it is behind by this factor and
 #: takes seconds, which one cone does beyond 24 transmit antennas.
 _CLEAR_LEAD, _QUICK_SQUARED_ENTRIES = 2, 1.5e6
 
@@ -69,12 +69,12 @@ def mixed_drops(cell: Cell, count: int, seed: int) -> ProblemBatch:
 def measure(
     solver: str, problem: Problem, objective: str, accuracies: Sequence[float], repeats: int
 ) -> Iterator[Measurement]:
-    """One measurement for each accuracy. A backend is timed in its faster form."""
+    """One measurement for each accuracy. A backend is timed in its faster layout."""
     return map(Stopwatch(solver, problem, objective, repeats, headline(accuracies)).at, accuracies)
 
 
 def headline(accuracies: Iterable[float]) -> float:
-    """The accuracy at which forms are compared and figures drawn: the one nearest to 1e-6."""
+    """The accuracy at which layouts are compared and figures drawn: the one nearest to 1e-6."""
     return min(accuracies, key=lambda accuracy: abs(math.log(accuracy / VERDICT)))
 
 
@@ -90,33 +90,33 @@ class Stopwatch:
         self._repeated = cache(self._medians)
 
     def at(self, accuracy: float) -> Measurement:
-        """A backend takes the form that was faster at the headline accuracy, unless that misses."""
-        if self._solver not in solvers.BACKENDS:
+        """A backend takes its faster layout at the headline accuracy, unless that misses."""
+        if self._solver not in builtin.BACKENDS:
             found = self._first(accuracy, None)
             return self._repeated(accuracy, None) if found.gap <= accuracy else found
-        forms, missed = self.forms(), []
-        for form in sorted(
-            forms, key=lambda f: (forms[f].gap > self._headline, forms[f].solve_seconds)
+        layouts, missed = self.layouts(), []
+        for layout in sorted(
+            layouts, key=lambda f: (layouts[f].gap > self._headline, layouts[f].solve_seconds)
         ):
-            if (found := self._loosest(accuracy, form)).gap <= accuracy:
+            if (found := self._loosest(accuracy, layout)).gap <= accuracy:
                 return found
             missed.append(found)
         return min(missed, key=lambda m: m.gap)
 
-    def forms(self) -> dict[str, Measurement]:
-        """A backend at the headline accuracy, in each form that is not hopelessly slow."""
+    def layouts(self) -> dict[str, Measurement]:
+        """A backend at the headline accuracy, in each layout that is not hopelessly slow."""
         problem, solver = self._problem, self._solver
-        expected = sizes.choose_form(problem, solver)
+        expected = sizes.choose_layout(problem, solver)
         return {
-            form: self._loosest(self._headline, form)
-            for form in FORMS
-            if form == expected
+            layout: self._loosest(self._headline, layout)
+            for layout in LAYOUTS
+            if layout == expected
             or 1 / _CLEAR_LEAD < sizes.lead_of_small_cones(problem, solver) < _CLEAR_LEAD
-            or sum(n**2 for n in sizes.size(problem, form).entries) < _QUICK_SQUARED_ENTRIES
-            if sizes.peak_bytes(problem, solver, form) <= sizes.MOST_BYTES
+            or sum(n**2 for n in sizes.size(problem, layout).entries) < _QUICK_SQUARED_ENTRIES
+            if sizes.peak_bytes(problem, solver, layout) <= sizes.MOST_BYTES
         }
 
-    def _loosest(self, accuracy: float, form: str) -> Measurement:
+    def _loosest(self, accuracy: float, layout: str) -> Measurement:
         """Walk the backend's own tolerances, from the accuracy to the loosest that reaches it."""
         start = round(-math.log10(accuracy))
         looser, tighter = (
@@ -125,46 +125,46 @@ class Stopwatch:
         )
 
         def reaches(setting: float) -> bool:
-            return self._first(setting, form).gap <= accuracy
+            return self._first(setting, layout).gap <= accuracy
 
         reaching = list(takewhile(reaches, looser)) or list(islice(filter(reaches, tighter), 1))
         if not reaching:
-            return min((self._first(setting, form) for setting in tighter), key=lambda m: m.gap)
-        return self._repeated(reaching[-1], form)
+            return min((self._first(setting, layout) for setting in tighter), key=lambda m: m.gap)
+        return self._repeated(reaching[-1], layout)
 
-    def _timed(self, setting: float, form: str | None) -> tuple[Solution, float, float]:
+    def _timed(self, setting: float, layout: str | None) -> tuple[Solution, float, float]:
         asked = (self._problem, self._objective)
         started = time.perf_counter()
-        if form:
-            solution = attempt(*asked, self._solver, setting, setting, form=form)
+        if layout:
+            solution = attempt(*asked, self._solver, setting, setting, layout=layout)
         else:
-            solution = solvers.solve(self._solver, *asked, setting)
+            solution = builtin.solve(self._solver, *asked, setting)
         elapsed = time.perf_counter() - started
         return solution, solution.details.get("solve_seconds", elapsed), elapsed
 
-    def _judged(self, setting: float, form: str | None) -> Measurement:
-        solution, *times = self._timed(setting, form)
+    def _judged(self, setting: float, layout: str | None) -> Measurement:
+        solution, *times = self._timed(setting, layout)
         feasible = solution.gap < math.inf
         gap = verify(self._problem, solution, self._objective).gap if feasible else math.inf
         return Measurement(solution, gap, setting, *times)
 
-    def _medians(self, setting: float, form: str | None) -> Measurement:
-        found = self._first(setting, form)
+    def _medians(self, setting: float, layout: str | None) -> Measurement:
+        found = self._first(setting, layout)
         if found.call_seconds > _REPEAT_BELOW_SECONDS and self._solver != "newton":
             return found
-        times = [self._timed(setting, form)[1:] for _ in range(self._repeats)]
+        times = [self._timed(setting, layout)[1:] for _ in range(self._repeats)]
         inner, whole = np.median(times, axis=0).tolist()
         if self._solver == "newton":
             inner = _kernel_seconds(self._problem, self._objective, setting, self._repeats)
         return found._replace(solve_seconds=inner, call_seconds=whole)
 
 
-def typical_reply(entrant: Entrant, problem: Problem, objective: str, repeats: int) -> Reply:
+def typical_reply(adapter: Adapter, problem: Problem, objective: str, repeats: int) -> Reply:
     """A user's solver's reply of median time. Its first call may compile, and is not used."""
-    entrant.call(problem, objective)
-    replies = [entrant.call(problem, objective)]
+    adapter.call(problem, objective)
+    replies = [adapter.call(problem, objective)]
     if replies[0].seconds <= _REPEAT_BELOW_SECONDS:
-        replies += [entrant.call(problem, objective) for _ in range(repeats - 1)]
+        replies += [adapter.call(problem, objective) for _ in range(repeats - 1)]
     return sorted(replies, key=lambda reply: reply.seconds)[(len(replies) - 1) // 2]
 
 

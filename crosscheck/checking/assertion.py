@@ -8,16 +8,17 @@ from pathlib import Path
 
 import pandas as pd
 
+from crosscheck.adapters import octave
+from crosscheck.adapters.loading import UserSolver
 from crosscheck.checking import failures
 from crosscheck.checking.campaign import DEFAULT_INSTANCES, DEFAULT_TIMEOUT, Campaign
-from crosscheck.checking.outcome import Outcome
+from crosscheck.checking.result import Result
 from crosscheck.checking.trial import Rules
-from crosscheck.entrants import octave, roster
-from crosscheck.entrants.loading import UserSolver
 from crosscheck.instances.domain import Domain, Kinds, Span
 from crosscheck.instances.families import FAMILIES
 from crosscheck.instances.saved import Saved
 from crosscheck.instances.seeded import Corpus
+from crosscheck.running import reuse
 from dasmodel import InputError, validation
 from dasmodel.problem import OBJECTIVES
 from dasmodel.tolerances import VERDICT
@@ -77,9 +78,9 @@ def assert_solver(
     campaign = _entered(campaign, solve, answers)
     least = float(all_sets) if min_optimal is None else min_optimal
 
-    with roster.keeping_octave():
+    with reuse.scope():
         rows = pd.DataFrame(campaign.rows(range(campaign.instances)))
-        outcome = Outcome.of(rows, least, _names(accept))
+        outcome = Result.of(rows, least, _names(accept))
         if outcome.ok:
             return
         specs = {name: spec for name, own in campaign.functions.items() if (spec := _spec(own))}

@@ -6,8 +6,9 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dasmodel import InputError
-from dasmodel.files import atomic, contents, decoding, records
+from dasmodel import InputError, atomic
+from dasmodel.parsing import contents, decoding
+from dasmodel.storage import records
 
 FORMAT, VERSION = "mimo-das-baseline", 3
 UNSETTLED, ACCEPTED = "unsettled", "accepted"

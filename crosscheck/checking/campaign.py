@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 import fastsolvers
+from crosscheck.adapters import isolation, registry
+from crosscheck.adapters.loading import UserSolver
+from crosscheck.adapters.registry import Adapter
 from crosscheck.checking.exchange import ANSWERS, Answers
 from crosscheck.checking.trial import Row, Rules, trial
-from crosscheck.entrants import isolation, roster
-from crosscheck.entrants.loading import UserSolver
-from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.saved import Saved
 from crosscheck.instances.seeded import Corpus, Instance
 from crosscheck.running.runner import Job
@@ -53,7 +53,7 @@ class Campaign:
             raise InputError(f"timeout is {self.timeout:g}: give at most 1e6 seconds")
         if self.rules.all_sets and self.corpus.objective != "efficiency":
             raise InputError("the best set is that of most efficiency: drop the objective")
-        for name in roster.SELECTORS.keys() & self.solvers:
+        for name in registry.SELECTORS.keys() & self.solvers:
             if self.corpus.objective not in ("all", "efficiency"):
                 raise InputError(f"--solver {name} maximises efficiency: drop --objective")
         if isinstance(self.corpus, Saved):
@@ -64,7 +64,7 @@ class Campaign:
         return min(500, max(_PER_SELECTION_INSTANCE, self.instances // 50))
 
     def job(self) -> Job:
-        code = roster.identify(filter(self.can_call, self.solvers), self.timeout)
+        code = registry.identify(filter(self.can_call, self.solvers), self.timeout)
         settings: dict[str, Any] = {
             "solvers": self.solvers,
             "corpus": self.corpus.settings(),
@@ -102,7 +102,7 @@ class Campaign:
         rows: list[Row] = []
         for name in self.solvers:
             with self.trying(name) as attempt:
-                rows += map(attempt, choosing if name in roster.SELECTORS else fixed)
+                rows += map(attempt, choosing if name in registry.SELECTORS else fixed)
         return rows
 
     @contextmanager
@@ -114,13 +114,13 @@ class Campaign:
                 assert self.answers
                 return self.answers[instance.name]
 
-            return trial(Entrant(name, call, self.tolerance), instance, self.rules)
+            return trial(Adapter(name, call, self.tolerance), instance, self.rules)
 
         if name in self.functions or not self.can_call(name):
             yield own
         else:
-            with roster.enter(name, self.tolerance, self.timeout) as entrant:
-                yield lambda instance: trial(entrant, instance, self.rules)
+            with registry.enter(name, self.tolerance, self.timeout) as adapter:
+                yield lambda instance: trial(adapter, instance, self.rules)
 
     def instance(self, index: int) -> Instance:
         found = self.corpus[index]
@@ -142,7 +142,7 @@ class Campaign:
     def _selects_apart(self) -> bool:
         """Whether our selection strategies meet fewer and smaller instances than the others."""
         seeded = isinstance(self.corpus, Corpus) and not self.rules.all_sets
-        return seeded and not roster.SELECTORS.keys().isdisjoint(self.solvers)
+        return seeded and not registry.SELECTORS.keys().isdisjoint(self.solvers)
 
     def _selection_instances(self, indices: range) -> Iterator[Instance]:
         assert isinstance(self.corpus, Corpus)
@@ -166,5 +166,5 @@ class Campaign:
 
     def warm_up(self) -> None:
         fastsolvers.solve(drop := Cell().drop())
-        for name in roster.SELECTORS.keys() & self.solvers:
-            fastsolvers.select(drop, roster.SELECTORS[name])
+        for name in registry.SELECTORS.keys() & self.solvers:
+            fastsolvers.select(drop, registry.SELECTORS[name])

@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 import dasmodel
-from crosscheck.entrants import reply
-from crosscheck.entrants.reply import Reply, SolverError
+from crosscheck.adapters import reply
+from crosscheck.adapters.reply import Reply, SolverError
 from crosscheck.instances import saved
 from crosscheck.instances.seeded import Instance
-from crosscheck.judging.saved import load_answer
-from dasmodel import InputError, Problem
-from dasmodel.files import atomic, contents
+from crosscheck.judging.answer_file import load_answer
+from dasmodel import InputError, Problem, atomic
+from dasmodel.parsing import contents
 
 #: The solver's name in rows and baselines, wherever its folder lies. The loop's folder too.
 ANSWERS = "answers"

@@ -15,8 +15,7 @@ from crosscheck.checking.campaign import DEFAULT_TIMEOUT, Campaign
 from crosscheck.checking.trial import SHORT, Row
 from crosscheck.instances import saved
 from crosscheck.instances.shrinking import shrink
-from dasmodel import InputError, Problem
-from dasmodel.files import atomic
+from dasmodel import InputError, Problem, atomic
 from dasmodel.problem import outline
 from dasmodel.tolerances import VERDICT
 

@@ -11,7 +11,7 @@ from crosscheck.checking.baseline import ACCEPTED
 from crosscheck.checking.gate import Regression
 from crosscheck.checking.trial import CORRECT, FAULTS
 from crosscheck.text import printable
-from dasmodel.files import atomic
+from dasmodel import atomic
 
 _NAME = "mimo-das check"
 

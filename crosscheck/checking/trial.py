@@ -4,9 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import fastsolvers
+from crosscheck.adapters.registry import Adapter
+from crosscheck.adapters.reply import Reply, SolverError
 from crosscheck.checking import reference_sets
-from crosscheck.entrants.reply import Reply, SolverError
-from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.seeded import Instance
 from crosscheck.judging import answers
 from crosscheck.judging.faults import Symptom, named
@@ -45,7 +45,7 @@ class Rules(NamedTuple):
         return cls(validation.choice("form", form, answers.FORMS), bool(all_sets))
 
 
-def trial(entrant: Entrant, instance: Instance, rules: Rules) -> Row:
+def trial(adapter: Adapter, instance: Instance, rules: Rules) -> Row:
     problem, objective = instance.problem, instance.objective
     require_solvable(problem, objective)
     truth = fastsolvers.solve(problem, objective)
@@ -59,8 +59,8 @@ def trial(entrant: Entrant, instance: Instance, rules: Rules) -> Row:
         "transmit_antennas": problem.transmit_antennas,
         "receive_antennas": problem.receive_antennas,
         "subcarriers": problem.subcarriers,
-        "solver": entrant.name,
-        "tolerance": entrant.tolerance,
+        "solver": adapter.name,
+        "tolerance": adapter.tolerance,
         "status": str(Status.FAILED),
         **dict.fromkeys(("difference", "gap", "shortfall", *RESIDUALS), math.nan),
         **dict.fromkeys(("iterations", "seconds"), math.nan),
@@ -68,16 +68,16 @@ def trial(entrant: Entrant, instance: Instance, rules: Rules) -> Row:
         "loss": 1.0 if rules.all_sets and not infeasible else math.nan,
     }
     try:
-        reply = entrant.call(problem, objective)
+        reply = adapter.call(problem, objective)
     except SolverError as error:
         return row | _ending(FAILED, error.symptom, str(error))
     except InputError as error:
-        if entrant.may_stop_short:
+        if adapter.may_stop_short:
             return row | {"loss": math.nan} | _ending(SKIPPED, "too large", str(error))
         return row | _ending(FAILED, "refused", str(error))
     row["seconds"] = reply.seconds
     try:
-        return row | _judged(entrant, instance, rules, reply, truth)
+        return row | _judged(adapter, instance, rules, reply, truth)
     except SolverError as error:
         return row | _ending(FAILED, error.symptom, str(error))
     except answers.AnswerError as error:
@@ -87,7 +87,7 @@ def trial(entrant: Entrant, instance: Instance, rules: Rules) -> Row:
         # No row would be true: the answer is shown neither right nor wrong.
         raise InputError(
             f"the judge failed on {instance.name} ({type(error).__name__}: {error}), which is no "
-            f"fault of {entrant.name}: report it as a bug in mimo-das"
+            f"fault of {adapter.name}: report it as a bug in mimo-das"
         ) from error
 
 
@@ -96,10 +96,10 @@ def _ending(outcome: str, symptom: str = "", reason: str = "") -> Row:
 
 
 def _judged(
-    entrant: Entrant, instance: Instance, rules: Rules, reply: Reply, truth: Solution
+    adapter: Adapter, instance: Instance, rules: Rules, reply: Reply, truth: Solution
 ) -> Row:
-    problem, answer, chooses = instance.problem, reply.answer, rules.all_sets or entrant.strategy
-    asked = (problem, answer, instance.objective, entrant.tolerance)
+    problem, answer, chooses = instance.problem, reply.answer, rules.all_sets or adapter.strategy
+    asked = (problem, answer, instance.objective, adapter.tolerance)
     active = reply.active if chooses else range(problem.raus)
     reading: dict[str, Any] = {"form": rules.form, "active": active, "all_sets": rules.all_sets}
     verdict = verify(*asked, **reading)
@@ -122,8 +122,8 @@ def _judged(
                 symptom = symptom if verdict.upper < math.inf else Symptom.UNPROVEN
                 return row | {"status": str(Status.INACCURATE)} | _ending(SHORT, symptom, reason)
             symptom, reason = own.symptom, own.reason
-    elif entrant.strategy:
-        row["difference"], fault = reference_sets.judge(problem, answer, entrant.strategy)
+    elif adapter.strategy:
+        row["difference"], fault = reference_sets.judge(problem, answer, adapter.strategy)
         if fault and (verdict.ok or symptom == Symptom.UNPROVEN):
             symptom, reason = "differs-from-reference", fault
     elif reply.active is not None and len(reply.active) < problem.raus:
@@ -135,13 +135,13 @@ def _judged(
         value, expected = claim.figures.value(objective), getattr(truth, OBJECTIVE_FIELD[objective])
         row["difference"] = abs(value - expected) / (max(abs(value), expected) or 1.0)
 
-    if entrant.may_stop_short and row["status"] == Status.FAILED:
+    if adapter.may_stop_short and row["status"] == Status.FAILED:
         return row | _ending(FAILED, "gave up", f"its status is failed: {verdict.reason}")
     # On its own set, an answer that is given as optimal must be shown to be so.
-    open_gap = not claim.claims_infeasible and verdict.gap > entrant.tolerance
+    open_gap = not claim.claims_infeasible and verdict.gap > adapter.tolerance
     if symptom == Symptom.UNPROVEN and not open_gap:
         return row | {"status": str(Status.INACCURATE)} | _ending(SHORT, symptom, reason)
-    honest = entrant.may_stop_short and row["status"] not in CLAIMS and symptom not in _UNTRUTHS
+    honest = adapter.may_stop_short and row["status"] not in CLAIMS and symptom not in _UNTRUTHS
     return row | _ending((SHORT if honest else WRONG) if reason else CORRECT, symptom, reason)
 
 

@@ -12,8 +12,9 @@ import typer
 from typer.core import TyperCommand
 from typer.models import ArgumentInfo
 
-from crosscheck.cli import bench, check, overwrites, report, solve, streams, study, sweep, verify
+from crosscheck.cli import bench, check, report, solve, stdio, study, sweep, verify
 from crosscheck.cli.output import BAD_INPUT, note
+from crosscheck.options import overwrites
 from dasmodel import InputError
 
 _INTERRUPTED = 130
@@ -105,10 +106,10 @@ def _dispatch(arguments: list[str]) -> int:
     except MemoryError:
         reason = "there is not enough memory: split the input"
     except ImportError as error:
-        from crosscheck.entrants import namesakes
+        from crosscheck.adapters import name_clashes
 
         broken = f"a package is missing or broken ({error}): install mimo-das again"
-        reason = namesakes.hiding("reference") or broken
+        reason = name_clashes.hiding("reference") or broken
     except Exception as error:
         # Typer does not export the base class of its usage errors.
         if not hasattr(error, "format_message"):
@@ -120,7 +121,7 @@ def _dispatch(arguments: list[str]) -> int:
 
 def run(arguments: list[str]) -> int:
     """Run a command, and return its exit code."""
-    with streams.guarded() as out, _plain_warnings():
+    with stdio.guarded() as out, _plain_warnings():
         code = _dispatch(arguments)
         out.flush()
         if out.error:

@@ -7,8 +7,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from crosscheck.cli import options, output, roles
-from crosscheck.cli.options import AsJson, Overwrite, Results, Seed
+from crosscheck.cli import output
+from crosscheck.options import common, roles
+from crosscheck.options.common import AsJson, Overwrite, Results, Seed
 from dasmodel import InputError, validation
 
 
@@ -74,11 +75,11 @@ def bench(
       mimo-das bench --only sweep --raus 1,2,4 --instances 2
       mimo-das bench --solver mine.py:solve --objective rate --hold raus=1
     """
-    from crosscheck import solvers
+    from crosscheck.adapters import builtin
 
-    solvers.require_our_reference()
+    builtin.require_our_reference()
     from crosscheck.benchmark import plan
-    from crosscheck.benchmark.sweep import Sweep
+    from crosscheck.benchmark.grid import Grid
     from crosscheck.benchmark.targets import Targets
     from crosscheck.reporting import complexity
     from crosscheck.running import runner
@@ -87,12 +88,12 @@ def bench(
         validation.choice("--only", only, ("sweep", "targets"))
     sizes = {"raus": raus, "antennas": antennas, "receive_antennas": receive_antennas}
     given: dict[str, Any] = {
-        name: options.counts(f"--{name.replace('_', '-')}", text)
+        name: common.counts(f"--{name.replace('_', '-')}", text)
         for name, text in sizes.items()
         if text
     }
-    named = _solvers(solver or solvers.SOLVERS)
-    if users := set(named) - set(solvers.SOLVERS):
+    named = _solvers(solver or builtin.SOLVERS)
+    if users := set(named) - set(builtin.SOLVERS):
         if only == "targets":
             raise InputError("--only targets measures our solvers alone: drop it, or --solver")
         only, named = "sweep", named if len(named) > len(users) else ("newton", *named)
@@ -102,7 +103,7 @@ def bench(
         raise InputError(f"--hold keeps {flag} at {held[both[0]]}: drop it, or --{flag}")
     if accuracy:
         given["accuracies"] = tuple(dict.fromkeys(accuracy))
-    sweep = Sweep(
+    sweep = Grid(
         **given,
         solvers=named,
         instances=instances,
@@ -145,7 +146,7 @@ def bench(
 def _solvers(given: Sequence[str]) -> tuple[str, ...]:
     """Ours may be listed with commas, which in a user's path are part of it."""
     lists = (
-        [text] if Path(text.rpartition(":")[0] or text).is_file() else options.names(text)
+        [text] if Path(text.rpartition(":")[0] or text).is_file() else common.names(text)
         for text in given
     )
     return tuple(dict.fromkeys(name for names in lists for name in names))
@@ -153,9 +154,9 @@ def _solvers(given: Sequence[str]) -> tuple[str, ...]:
 
 def _held(given: Sequence[str]) -> dict[str, int]:
     held = {}
-    for text in options.names(",".join(given)) if given else ():
+    for text in common.names(",".join(given)) if given else ():
         name, _, count = text.partition("=")
         if name not in ("raus", "antennas", "receive-antennas") or not count:
             raise InputError(f"--hold is {text!r}: give raus=N, antennas=N or receive-antennas=N")
-        [held[name.replace("-", "_")]] = options.counts(f"--hold {name}", count)
+        [held[name.replace("-", "_")]] = common.counts(f"--hold {name}", count)
     return held

@@ -1,14 +1,28 @@
 """`mimo-das check`."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Exit, Option
 
-from crosscheck.cli import options, output, roles
-from crosscheck.cli.options import AsJson, Overwrite, Scheduler, Seed, Workers
+from crosscheck.cli import output
+from crosscheck.options import common, roles
+from crosscheck.options.common import AsJson, Overwrite, Scheduler, Seed, Workers
+from crosscheck.options.overwrites import Role, Use
 from dasmodel import InputError
 from dasmodel.tolerances import VERDICT
+
+
+def _answers(given: Path, _: roles.Values) -> Iterator[Use]:
+    """The answers, and the export that they are held against."""
+    from crosscheck.checking import exchange
+
+    folder, exported = exchange.folders(given)
+    yield Use(folder, names=roles.ending_in(exchange.SUFFIXES))
+    if exported:
+        yield Use(exported, names=rf".*\.mat|{re.escape(exchange.LOOP.name)}")
 
 
 def _span(text: str) -> Any:
@@ -104,7 +118,7 @@ def check(
     ] = None,
     answers: Annotated[
         Path | None,
-        roles.ANSWERS,
+        Role(_answers),
         Option(metavar="FOLDER", help="Judge these answers to exported instances."),
     ] = None,
     baseline: Annotated[
@@ -140,12 +154,12 @@ def check(
       mimo-das check --solver mine.m --form precoder --antennas 1 --floor none
       mimo-das check --baseline reports/baseline.json --junit junit.xml
     """
+    from crosscheck.adapters import registry
     from crosscheck.checking import campaign, exchange
     from crosscheck.checking import junit as junit_xml
-    from crosscheck.checking.conduct import conduct
+    from crosscheck.checking.run import conduct
     from crosscheck.checking.trial import Rules
     from crosscheck.cli import check_output
-    from crosscheck.entrants import roster
     from crosscheck.instances.domain import Domain
     from crosscheck.instances.families import FAMILIES
     from crosscheck.instances.saved import Saved
@@ -162,7 +176,7 @@ def check(
     if junit:
         junit_xml.begin(junit)
 
-    one = answers or problem or all_sets or any(n not in roster.BUILT_IN for n in solver or ())
+    one = answers or problem or all_sets or any(n not in registry.BUILT_IN for n in solver or ())
     if objective is None:
         objective = "efficiency" if one or export else "all"
     elif objective == "all" and one:
@@ -182,12 +196,12 @@ def check(
     if solver or answers:
         names = list(solver or ())
     elif all_sets:
-        names = list(roster.SELECTORS)
+        names = list(registry.SELECTORS)
     else:
         selecting = objective in ("all", "efficiency") and not problem
-        names = [name for name in roster.BUILT_IN if selecting or name not in roster.SELECTORS]
+        names = [name for name in registry.BUILT_IN if selecting or name not in registry.SELECTORS]
     for name in names:
-        roster.require_known(name)
+        registry.require_known(name)
     plan = campaign.Campaign(
         tuple(dict.fromkeys(names)),
         Saved.read(problem, objective, domain)
@@ -223,4 +237,4 @@ def check(
 
 def _listed(repeated: list[str] | None) -> tuple[str, ...] | None:
     """The values of an option that may be repeated, or take several with commas."""
-    return options.names(",".join(repeated)) if repeated else None
+    return common.names(",".join(repeated)) if repeated else None

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from crosscheck.checking import exchange
-from crosscheck.checking.outcome import Outcome
+from crosscheck.checking.result import Result
 from crosscheck.cli import output
 from crosscheck.judging.faults import Symptom, percent
 from crosscheck.text import printable
@@ -31,28 +31,28 @@ def show_export(paths: list[Path], folder: Path, as_json: bool) -> None:
     output.note("Then run this command again, with --answers in the place of --export.")
 
 
-def show(outcome: Outcome, as_json: bool) -> None:
+def show(result: Result, as_json: bool) -> None:
     if as_json:
         output.print_json(
             {
-                "ok": outcome.ok,
-                "solvers": outcome.summary,
-                "faults": outcome.faults[_FAULT_COLUMNS].to_dict("records"),
-                "accepted": outcome.accepted[_FAULT_COLUMNS].to_dict("records"),
-                "mended": [{"solver": who, "instance": name} for who, name in outcome.mended],
-                "failures": [failure._asdict() for failure in outcome.failures],
-                "regressions": [regression._asdict() for regression in outcome.regressions],
-                "status_counts": outcome.status_counts,
+                "ok": result.ok,
+                "solvers": result.summary,
+                "faults": result.faults[_FAULT_COLUMNS].to_dict("records"),
+                "accepted": result.accepted[_FAULT_COLUMNS].to_dict("records"),
+                "mended": [{"solver": who, "instance": name} for who, name in result.mended],
+                "failures": [failure._asdict() for failure in result.failures],
+                "regressions": [regression._asdict() for regression in result.regressions],
+                "status_counts": result.status_counts,
             }
         )
         return
-    _tables(outcome)
-    for line in (*_notes(outcome), *_faults(outcome), "", _conclusion(outcome)):
+    _tables(result)
+    for line in (*_notes(result), *_faults(result), "", _conclusion(result)):
         print(printable(line))
 
 
-def _tables(outcome: Outcome) -> None:
-    summary = outcome.summary
+def _tables(result: Result) -> None:
+    summary = result.summary
     output.print_table(_COUNTS, ([row[key] for key in _COUNTS] for row in summary))
     print()
     if scored := [row for row in summary if "mean_loss" in row]:
@@ -76,28 +76,28 @@ def _tables(outcome: Outcome) -> None:
         print(f"short: {chosen}it missed its tolerance and said so.")
 
 
-def _notes(outcome: Outcome) -> Iterator[str]:
-    rows = outcome.rows
-    for row in outcome.summary:
+def _notes(result: Result) -> Iterator[str]:
+    rows = result.rows
+    for row in result.summary:
         if row["skipped"]:
             yield f"{row['solver']} skipped {row['skipped']} instance(s) beyond its limits."
     for solver, count in rows[rows["symptom"] == Symptom.UNPROVEN].groupby("solver").size().items():
         yield f"{solver}: the best set of {count} instance(s) could not be proven."
         yield "  They count as short, and any loss is against the best set that was found."
-    for solver, counts in outcome.status_counts.items():
+    for solver, counts in result.status_counts.items():
         if counts["baseline"] != counts["now"]:
             then, now = (", ".join(f"{n} {s}" for s, n in each.items()) for each in counts.values())
             yield from (f"{solver} was: {then}", f"{solver} is now: {now}")
-    for row in outcome.accepted.itertuples():
+    for row in result.accepted.itertuples():
         yield f"accepted: {row.solver} on {row.instance} ({row.symptom})"
-    for solver, instance in outcome.mended:
+    for solver, instance in result.mended:
         yield f"mended: {solver} on {instance}"
-    if outcome.mended:
+    if result.mended:
         yield "To hold what is mended, drop its --accept, or run --update-baseline."
 
 
-def _faults(outcome: Outcome) -> Iterator[str]:
-    kinds = outcome.faults.groupby(["solver", "outcome", "symptom"], sort=False)
+def _faults(result: Result) -> Iterator[str]:
+    kinds = result.faults.groupby(["solver", "outcome", "symptom"], sort=False)
     for (solver, ending, symptom), rows in kinds:
         yield from ("", f"{solver}: {len(rows):,} {ending} ({symptom})")
         for row in rows.head(_SHOWN_OF_A_SYMPTOM).itertuples():
@@ -105,18 +105,18 @@ def _faults(outcome: Outcome) -> Iterator[str]:
             yield from (f"    {part}" for part in row.reason.split("; "))
         if len(rows) > _SHOWN_OF_A_SYMPTOM:
             yield f"  and {len(rows) - _SHOWN_OF_A_SYMPTOM:,} more, which --json lists"
-    for failure in outcome.failures:
+    for failure in result.failures:
         yield from ("", *failure.lines())
-    yield from [""] * bool(outcome.regressions)
-    for regression in outcome.regressions:
+    yield from [""] * bool(result.regressions)
+    for regression in result.regressions:
         yield f"worse: {regression.solver} on {regression.instance}: {regression.reason}"
 
 
-def _conclusion(outcome: Outcome) -> str:
-    accepted, rows = len(outcome.accepted), outcome.rows
-    counts = f"{len(outcome.faults) + accepted:,} of {len(rows):,} answers wrong or failed"
+def _conclusion(result: Result) -> str:
+    accepted, rows = len(result.accepted), result.rows
+    counts = f"{len(result.faults) + accepted:,} of {len(rows):,} answers wrong or failed"
     counts += f" ({accepted:,} accepted)" * bool(accepted)
-    counts += f", {len(outcome.regressions)} regressions"
+    counts += f", {len(result.regressions)} regressions"
     if (worst := rows["loss"].max()) > 0:
         counts += f"; sets lose up to {percent(worst)}"
-    return f"{'ok' if outcome.ok else 'FAILED'}: {counts}"
+    return f"{'ok' if result.ok else 'FAILED'}: {counts}"

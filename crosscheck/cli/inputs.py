@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from crosscheck.cli import options
 from crosscheck.cli.output import note
+from crosscheck.options import common
 from dasmodel import ProblemBatch, SolutionBatch
-from dasmodel.files import posing
+from dasmodel.channels import reader
 
 if TYPE_CHECKING:
-    from crosscheck.batches import Method
+    from crosscheck.adapters.batches import Method
 
-_STDERR = posing.Listener(note, note, lambda text: note(f"warning: {text}"))
+_STDERR = reader.Listener(note, note, lambda text: note(f"warning: {text}"))
 
 
 def _quantity(text: str) -> Any:
@@ -57,7 +57,7 @@ class Options:
     static_power: Annotated[str | None, _quantity("Per RAU. [default: 1 W]")] = None
     amplifier_efficiency: Annotated[str | None, _quantity("0.35 or 35%. [default: 1]")] = None
     distances: Annotated[str | None, _quantity("One per RAU, for --select distance.")] = None
-    objective: options.Objective = "efficiency"
+    objective: common.Objective = "efficiency"
     solver: Annotated[
         str, Option(help="newton, subgradient, subgradient-published, clarabel or scs.")
     ] = "newton"
@@ -76,7 +76,7 @@ class Options:
         self.method()  # a wrong option is refused before any file is read
 
     def method(self) -> "Method":
-        from crosscheck.batches import Method
+        from crosscheck.adapters.batches import Method
 
         return Method(self.objective, self.solver, self.select, self.tolerance, self.time_limit)
 
@@ -85,18 +85,20 @@ class Options:
 
     def arguments(self, **defaults: Any) -> dict[str, Any]:
         """Problem's arguments: those that the options give, and `defaults` for the others."""
-        return posing.arguments(self._texts(), defaults)
+        return reader.arguments(self._texts(), defaults)
 
-    def groups(self, file: Path, **defaults: Any) -> list[posing.Group]:
+    def groups(self, file: Path, **defaults: Any) -> list[reader.Group]:
         """The file's problems. How it was read, and any warnings, go to stderr."""
-        split = None if self.antennas is None else options.counts("--antennas", self.antennas)
-        source = posing.Source(file, self.variable, self.axes, split, self.wideband, self.skip_bad)
-        return posing.groups(source, self._texts(), defaults, _STDERR)
+        split = None if self.antennas is None else common.counts("--antennas", self.antennas)
+        source = reader.ChannelFile(
+            file, self.variable, self.axes, split, self.wideband, self.skip_bad
+        )
+        return reader.groups(source, self._texts(), defaults, _STDERR)
 
     def _texts(self) -> dict[str, str | None]:
         return {
             name: getattr(self, flag[2:].replace("-", "_"))
-            for name, (flag, _) in posing.QUANTITIES.items()
+            for name, (flag, _) in reader.QUANTITIES.items()
         }
 
 

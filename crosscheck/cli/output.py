@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from crosscheck.text import printable, show
-from dasmodel.files.results import finite
+from dasmodel.storage.results import finite
 
 CHECK_FAILED, BAD_INPUT = 1, 2
 #: In characters: between columns, and the least to which a column of text is folded.

@@ -6,10 +6,11 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from crosscheck.cli import output, roles
-from crosscheck.cli.options import AsJson
+from crosscheck.cli import output
+from crosscheck.options import roles
+from crosscheck.options.common import AsJson
 from crosscheck.text import printable
-from dasmodel.files import atomic
+from dasmodel import atomic
 
 _COLUMNS = 80
 

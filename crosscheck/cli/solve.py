@@ -6,10 +6,12 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from crosscheck.cli import inputs, output, roles
-from crosscheck.text import quantity, show
-from dasmodel import Status
-from dasmodel.files import atomic, records, results
+from crosscheck.cli import inputs, output
+from crosscheck.options import roles
+from crosscheck.text import show
+from dasmodel import Status, atomic
+from dasmodel.storage import records, results
+from dasmodel.units import quantity
 
 _ROWS_SHOWN = 40
 _WIDTH, _GUTTER = 80, 2

@@ -5,8 +5,9 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from crosscheck.cli import output, roles
-from crosscheck.cli.options import AsJson, Overwrite, Results, Scheduler, Workers
+from crosscheck.cli import output
+from crosscheck.options import roles
+from crosscheck.options.common import AsJson, Overwrite, Results, Scheduler, Workers
 
 
 def study(

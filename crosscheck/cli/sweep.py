@@ -1,22 +1,41 @@
 """`mimo-das sweep`."""
 
+import os
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from crosscheck.cli import inputs, output, roles
-from crosscheck.cli.options import AsJson
-from dasmodel import InputError, ProblemBatch, validation
-from dasmodel.files import atomic, records, results
+from crosscheck.cli import inputs, output
+from crosscheck.options import roles
+from crosscheck.options.common import AsJson
+from crosscheck.options.overwrites import Role, Use
+from dasmodel import InputError, ProblemBatch, atomic, validation
 from dasmodel.problem import outline
+from dasmodel.storage import records, results
 
 if TYPE_CHECKING:
     from crosscheck.sweeps.means import Sweep
 
 _DROPS = 500
 _FOR_FILES = ("variable", "axes", "antennas", "wideband", "skip_bad")
+
+
+def _plot(target: Path, values: roles.Values) -> Iterator[Use]:
+    """A sweep's one picture, or its folder of them."""
+    from crosscheck.sweeps import means, variation
+
+    if target.suffix and not os.path.isdir(target):
+        yield Use(target, writes=True)
+        return
+    varied = variation.parse(values["vary"][0])
+    stem = "-".join(filter(None, (varied.name, "share" * varied.is_share, values["select"])))
+    stem, shown = re.escape(stem), "|".join((*means.MEASURES, "infeasible", "trade-off"))
+    names = rf"{stem}-({shown.replace('_', '-')})\.(csv|pdf|svg)|mimo-das-sweep-{stem}\.json"
+    yield Use(target, True, names)
 
 
 @inputs.with_options
@@ -44,7 +63,7 @@ def sweep(
     ] = None,
     plot: Annotated[
         Path | None,
-        roles.PLOT,
+        Role(_plot),
         Option(help="Draw the objective as .pdf, .svg or .png; or all, in a folder."),
     ] = None,
     out: Annotated[

@@ -6,9 +6,10 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from crosscheck.cli import output, roles
-from crosscheck.cli.options import AsJson, Objective
-from crosscheck.judging.saved import load_answer
+from crosscheck.cli import output
+from crosscheck.judging.answer_file import load_answer
+from crosscheck.options import roles
+from crosscheck.options.common import AsJson, Objective
 from dasmodel import InputError, Problem, load
 from dasmodel.tolerances import VERDICT
 

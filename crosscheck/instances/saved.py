@@ -9,8 +9,9 @@ import dasmodel
 from crosscheck.instances.domain import Domain
 from crosscheck.instances.seeded import Instance
 from dasmodel import InputError, Problem, validation
-from dasmodel.files import contents, records
+from dasmodel.parsing import contents
 from dasmodel.problem import OBJECTIVES, require_solvable
+from dasmodel.storage import records
 
 
 @dataclass(frozen=True)

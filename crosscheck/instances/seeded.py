@@ -16,7 +16,7 @@ from dasmodel.problem import OBJECTIVES
 from dasmodel.validation import Complexes
 
 
-class RandomSource:
+class RandomChooser:
     def __init__(self, *seed: int) -> None:
         self._rng = np.random.default_rng(seed)
 
@@ -106,13 +106,13 @@ class Corpus:
         turns = index // math.lcm(len(self.families), len(questions))
         objective, floor = questions[(index + turns) % len(questions)]
         family = self.families[index % len(self.families)]
-        source = RandomSource(self.seed, index)
+        chooser = RandomChooser(self.seed, index)
         name, band, total = f"{index}-{family}-{objective}-{floor}", BANDS[0], "none"
         if domain.wideband:
-            name += f"-{(band := source.pick(BANDS))}"
+            name += f"-{(band := chooser.pick(BANDS))}"
         if domain.total_limit not in ((), ("none",)):
-            total = source.pick(domain.total_limit)
+            total = chooser.pick(domain.total_limit)
             name += f"-{total}" * (total != "none")
-        problem = families.build(source, family, source.integer(*domain.raus), domain, band)
-        problem = families.with_total_limit(source, problem, total)
-        return Instance(name, family, objective, families.with_floor(source, problem, floor))
+        problem = families.build(chooser, family, chooser.integer(*domain.raus), domain, band)
+        problem = families.with_total_limit(chooser, problem, total)
+        return Instance(name, family, objective, families.with_floor(chooser, problem, floor))

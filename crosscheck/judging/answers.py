@@ -12,9 +12,9 @@ import numpy as np
 from crosscheck.judging import points
 from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
 from crosscheck.judging.points import Mask, Point
-from crosscheck.text import quantity
 from dasmodel import InputError, Problem, Solution, Status, metrics, validation
 from dasmodel.solution import Selection
+from dasmodel.units import quantity
 from dasmodel.validation import Complexes, Reals
 
 FORMS = ("covariance", "precoder")

@@ -33,7 +33,7 @@ _FEW_RAUS = 5
 _OFFERS = 64
 
 
-class Search(NamedTuple):
+class BestSet(NamedTuple):
     #: The best set that was found, and its efficiency in bit/J: () and 0 if there is none.
     efficiency: float
     active: tuple[int, ...]
@@ -55,11 +55,11 @@ class Search(NamedTuple):
         return balls.feasible_value(self.point[0], [self.point[1]], "efficiency") or 0.0
 
 
-def search(problem: Problem, tolerance: float = NEWTON_GAP, level: float = 0.0) -> Search:
+def search(problem: Problem, tolerance: float = NEWTON_GAP, level: float = 0.0) -> BestSet:
     """Show that no set beats `level` (bit/J), or else find the best set, to `tolerance`."""
     usable = np.flatnonzero(metrics.usable_raus(problem))
     if not len(usable):
-        return Search(0.0, (), 0.0)
+        return BestSet(0.0, (), 0.0)
     if problem.min_rate == 0 and not problem.circuit_powers[usable].all():
         raise InputError(
             "an RAU has no circuit power and min_rate is 0, so alone it has no best efficiency: "
@@ -75,13 +75,13 @@ class _Tree:
         self.problem, self.model, self.tolerance = problem, Model.of(problem), tolerance
         #: In bit/J. Sets that cannot beat it are ruled out.
         self.level = level
-        self.best = Search(0.0, (), math.inf)
+        self.best = BestSet(0.0, (), math.inf)
         #: The bound on each set that was solved on its own.
         self.solved: dict[tuple[int, ...], float] = {}
         self.nodes = 0
         self.rivals = cache(partial(dominance.rivals, problem))
 
-    def run(self) -> Search:
+    def run(self) -> BestSet:
         raus = self.problem.raus
         if self.level <= 0 and self._solve(np.ones(raus, np.bool_)) == 0:
             return self.best._replace(bound=0.0)
@@ -139,7 +139,7 @@ class _Tree:
         witness = fastsolvers.solve(part, "efficiency", tolerance=tight)
         value = feasible_value(part, [witness.precoder], "efficiency") or 0.0
         if value > self.best.efficiency:
-            self.best = Search(value, active, math.inf, point=(part, witness.precoder))
+            self.best = BestSet(value, active, math.inf, point=(part, witness.precoder))
         if value > self.level:
             self.level = value / (1 - self.tolerance)
         self.solved[active] = _ceiling(part, witness.prices, self.level)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from enum import StrEnum
 from typing import NamedTuple
 
-from crosscheck.text import quantity
+from dasmodel.units import quantity
 
 _MOST_RAUS_NAMED = 8
 

@@ -10,10 +10,10 @@ import fastsolvers
 from crosscheck.judging import balls, residuals
 from crosscheck.judging.answers import Answer
 from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
-from crosscheck.text import quantity
 from dasmodel import Problem, Solution, bound, metrics
 from dasmodel.metrics import OBJECTIVE_UNIT, Performance
 from dasmodel.tolerances import NEWTON_GAP, ROUNDING, SVD_LOSS
+from dasmodel.units import quantity
 from dasmodel.validation import Complexes, Reals
 
 

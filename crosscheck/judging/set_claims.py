@@ -8,8 +8,8 @@ from crosscheck.judging import best_set
 from crosscheck.judging.answers import Answer
 from crosscheck.judging.faults import Fault, Symptom, apart, named, percent
 from crosscheck.judging.fixed_set import Finding, Judge
-from crosscheck.text import quantity
 from dasmodel import Solution, Status, bound, metrics
+from dasmodel.units import quantity
 from fastsolvers.selection import PROVING
 
 
@@ -77,7 +77,7 @@ def _claims(answer: Any) -> tuple[bool, float]:
     return bool(selection.proven) or by_status, float(selection.bound)
 
 
-def _unproven(search: best_set.Search, claimed: float) -> Fault:
+def _unproven(search: best_set.BestSet, claimed: float) -> Fault:
     return Fault(
         Symptom.UNPROVEN,
         f"it is optimal on its own set, but that no set beats {quantity(claimed, 'bit/J')} is "

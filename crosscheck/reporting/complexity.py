@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from crosscheck.reporting.document import Axis, Curve, Figure, Maths, Panel, Section, Table
+from crosscheck.rendering.document import Axis, Curve, Figure, Maths, Panel, Section, Table
 from crosscheck.reporting.growth import INSTANCE, Growth, is_users, look
 from crosscheck.running.store import Run
 from crosscheck.text import show

@@ -7,7 +7,7 @@ import pandas as pd
 
 from crosscheck.checking.summary import describe, largest_residual, summarise
 from crosscheck.checking.trial import CLAIMS, CORRECT, FAULTS, SKIPPED
-from crosscheck.reporting.document import Axis, Curve, Figure, Panel, Section, Table
+from crosscheck.rendering.document import Axis, Curve, Figure, Panel, Section, Table
 from crosscheck.running.store import Run
 
 _SMALLEST_SHOWN = 1e-16

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from crosscheck import intervals
+from crosscheck.adapters.builtin import SOLVERS
 from crosscheck.intervals import Estimate
-from crosscheck.reporting.document import Axis, Curve, Figure, Maths, Panel, Table
+from crosscheck.rendering.document import Axis, Curve, Figure, Maths, Panel, Table
 from crosscheck.running.store import Run
-from crosscheck.solvers import SOLVERS
 from crosscheck.text import show
 from dasmodel import Cell
 from dasmodel.tolerances import VERDICT

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from crosscheck import intervals
-from crosscheck.reporting.document import Axis, Curve, Figure, Panel
+from crosscheck.rendering.document import Axis, Curve, Figure, Panel
 from crosscheck.running.store import Run
 from crosscheck.studies.schemes import PERCENT, Point, Schemes
-from crosscheck.text import quantity
+from dasmodel.units import quantity
 
 _SCHEMES = {
     "exact": "exact (= exhaustive)",

@@ -4,16 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from crosscheck.reporting import (
-    complexity,
-    correctness,
-    drawing,
-    formats,
-    ownership,
-    reproduction,
-    unlisted,
-)
-from crosscheck.reporting.document import Figure, Panel, Section, Table
+from crosscheck.rendering import drawing, formats, ownership
+from crosscheck.rendering.document import Figure, Panel, Section, Table
+from crosscheck.reporting import complexity, correctness, first_release, reproduction
 from crosscheck.running import store
 from crosscheck.running.store import Run
 from dasmodel import InputError
@@ -76,5 +69,5 @@ def write(sections: Sequence[Section], folder: Path) -> list[Path]:
         "report.md": formats.markdown(sections).encode(),
     }
     # The pages go last: until then, an unlisted report is still known by its old report.md.
-    ownership.replace(folder, "report", files | pages, unlisted.files(folder, files))
+    ownership.replace(folder, "report", files | pages, first_release.files(folder, files))
     return [folder / name for name in pages | files]

@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterator
 from typing import Any
 
+from crosscheck.rendering.document import Maths, Section, Table
 from crosscheck.reporting import paper_figures
-from crosscheck.reporting.document import Maths, Section, Table
 from crosscheck.running.store import Run
 from crosscheck.studies import audit, claims
 from crosscheck.studies.claims import Claim, Reading

@@ -7,13 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from crosscheck.reporting import drawing, ownership, publish
-from crosscheck.reporting.document import Axis, Curve, Panel, Table
+from crosscheck.rendering import drawing, ownership
+from crosscheck.rendering.document import Axis, Curve, Panel, Table
+from crosscheck.reporting import publish
 from crosscheck.sweeps.means import UNSETTLED, Sweep
-from crosscheck.text import quantity
-from dasmodel import InputError
-from dasmodel.files import atomic
+from dasmodel import InputError, atomic
 from dasmodel.metrics import OBJECTIVE_FIELD
+from dasmodel.units import quantity
 
 #: Each measure's name in a figure and in a table, and its unit.
 _MEASURES = {

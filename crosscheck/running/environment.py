@@ -6,23 +6,20 @@ from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
-from crosscheck.entrants import sources
+from crosscheck.running import provenance
 from fastsolvers.threads import usable_cores
 
 _LIBRARIES = ("mimo-das", "numpy", "scipy", "numba", "cvxpy", "clarabel", "scs")
 
 
 @cache
-def source_digest(root: Path = sources.OUR_ROOT) -> str:
+def source_digest(root: Path = provenance.OUR_ROOT) -> str:
     """Changes with any code that makes rows, so that a resumed run cannot mix two versions."""
-    files = (file for package in sources.OUR_PACKAGES for file in (root / package).rglob("*"))
-    making = (
-        file
-        for file in files
-        if file.suffix in (".py", ".m") and file.parent != root / "crosscheck" / "reporting"
-    )
+    files = (file for package in provenance.OUR_PACKAGES for file in (root / package).rglob("*"))
+    shown = [root / "crosscheck" / name for name in ("reporting", "rendering")]
+    making = (file for file in files if file.suffix in (".py", ".m") and file.parent not in shown)
     # Sorted by digest, since systems sort paths differently.
-    return hashlib.sha256("".join(sorted(map(sources.digest, making))).encode()).hexdigest()[:16]
+    return hashlib.sha256("".join(sorted(map(provenance.digest, making))).encode()).hexdigest()[:16]
 
 
 def describe() -> dict[str, str]:

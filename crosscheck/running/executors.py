@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import psutil
 from threadpoolctl import threadpool_limits
 
-from crosscheck.entrants import processes, roster, sources
+from crosscheck.running import processes, provenance, reuse
 from crosscheck.running.environment import source_digest
 from dasmodel import InputError
 
@@ -26,7 +26,7 @@ class Shard(NamedTuple):
     number: int
     rows: Rows
     #: The user's code that made them.
-    used: set[sources.Source]
+    used: set[provenance.UsedFile]
 
 
 #: In the order in which they finish.
@@ -47,12 +47,12 @@ def compute(work: Work, shard: int, digest: str) -> Shard:
     if source_digest() != digest:
         raise InputError("a worker runs other mimo-das code: install the same version everywhere")
     # BLAS threads would multiply with the workers.
-    with threadpool_limits(1), sources.recording() as used:
+    with threadpool_limits(1), provenance.recording() as used:
         return Shard(shard, work(shard), used)
 
 
 def in_process(work: Work, shards: Sequence[int]) -> Finished:
-    with roster.keeping_octave():
+    with reuse.scope():
         for shard in shards:
             yield compute(work, shard, source_digest())
 
@@ -118,4 +118,4 @@ def _become_worker() -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=wait, daemon=True).start()
-    _lifelong.enter_context(roster.keeping_octave())
+    _lifelong.enter_context(reuse.scope())

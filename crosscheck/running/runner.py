@@ -12,9 +12,9 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from crosscheck.entrants.sources import Code
 from crosscheck.running import cluster, environment, executors, store
 from crosscheck.running.executors import Work
+from crosscheck.running.provenance import Code
 from crosscheck.running.store import Run
 from crosscheck.text import printable
 from dasmodel import InputError, validation
@@ -32,7 +32,7 @@ class Job:
     work: Work
     #: Fills the cache of compiled code once, rather than in every worker at the same time.
     warm_up: Callable[[], object]
-    #: The user's solvers that `work` enters, from `roster.identify`.
+    #: The user's solvers that `work` enters, from `registry.identify`.
     code: Code = field(default_factory=Code)
     #: Whether stored rows may stand in for computing them again.
     resumable: bool = True

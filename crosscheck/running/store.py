@@ -12,10 +12,11 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from crosscheck.entrants.sources import Code, Source
 from crosscheck.running import environment, lock
-from dasmodel import InputError
-from dasmodel.files import atomic, contents, decoding, records
+from crosscheck.running.provenance import Code, UsedFile
+from dasmodel import InputError, atomic
+from dasmodel.parsing import contents, decoding
+from dasmodel.storage import records
 
 FORMAT, VERSION = "mimo-das-run", 1
 MANIFEST = "run.json"
@@ -112,14 +113,14 @@ def require_same_code(folder: Path, code: Code) -> None:
     for shard in stored_shards(folder) if code.folders else ():
         with _opened(_shard_path(folder, shard)) as file:
             used = json.loads(file.schema_arrow.metadata.get(b"sources", b"[]"))
-            changed = code.difference(Source(*source) for source in used)
+            changed = code.difference(UsedFile(*source) for source in used)
         if changed:
             raise InputError(
                 f"{folder} holds results of other code ({changed} has changed): {_REMEDY}"
             )
 
 
-def write_shard(folder: Path, shard: int, rows: pd.DataFrame, used: Iterable[Source]) -> None:
+def write_shard(folder: Path, shard: int, rows: pd.DataFrame, used: Iterable[UsedFile]) -> None:
     table = pa.Table.from_pandas(rows, preserve_index=False)
     lock.require_held(folder)
     with atomic.replacing(_shard_path(folder, shard)) as file:

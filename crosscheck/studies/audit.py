@@ -9,13 +9,13 @@ import pandas as pd
 
 from crosscheck import intervals
 from crosscheck.intervals import Estimate
-from crosscheck.reporting.document import Maths
+from crosscheck.rendering.document import Maths
 from crosscheck.running.store import Run
 from crosscheck.studies import settings
 from crosscheck.studies.claims import Claim, Reading
 from crosscheck.studies.experiments import EPSILON
 from crosscheck.studies.schemes import PERCENT, Point, Schemes
-from crosscheck.text import quantity
+from dasmodel.units import quantity
 
 _PAPER_RATE, _PAPER_DROPS, _PAPER_RAUS, _PAPER_FLOOR = 504e6, 500, 4, 800e6
 #: What a figure of the paper's size can resolve.

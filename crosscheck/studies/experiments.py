@@ -116,7 +116,7 @@ def _convergence(problem: Problem) -> Iterator[Row]:
 
     def steps(loop: str, method: str, objective: str, floor: float = 0.0) -> list[Step]:
         most_steps = STEPS_FOLLOWED if objective == "rate" else paper.MAX_SUBGRADIENT_STEPS
-        run = paper.Run(replace(problem, min_rate=floor), method, EPSILON, True, most_steps)
+        run = paper.Algorithms(replace(problem, min_rate=floor), method, EPSILON, True, most_steps)
         run.algorithm_1(objective)
         return [step for step in run.steps if step.loop == loop]
 

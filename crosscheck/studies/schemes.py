@@ -6,8 +6,8 @@ import pandas as pd
 
 from crosscheck import intervals
 from crosscheck.intervals import Estimate
-from crosscheck.text import quantity
 from dasmodel.tolerances import VERDICT
+from dasmodel.units import quantity
 
 PERCENT = 100
 

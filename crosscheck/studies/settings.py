@@ -6,9 +6,9 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
-from crosscheck import text
-from dasmodel import Cell, InputError, validation
-from dasmodel.files import contents, decoding, records, units
+from dasmodel import Cell, InputError, units, validation
+from dasmodel.parsing import contents, decoding
+from dasmodel.storage import records
 
 VERSION = 1
 
@@ -78,7 +78,7 @@ def build(given: Mapping[str, Any]) -> Study:
         if name in _COUNT_LISTS:
             numbers: list[Any] = [validation.whole_number(name, _number(item)) for item in items]
         elif isinstance(given[name], str):
-            numbers = units.quantities(name, given[name], "rate", cell.bandwidth)
+            numbers = units.parse_list(name, given[name], "rate", cell.bandwidth)
         else:
             numbers = [_quantity(name, item, "rate", cell.bandwidth) for item in items]
         if not numbers:
@@ -110,7 +110,7 @@ def departures(stored: Mapping[str, Any]) -> list[str]:
 
     def said(name: str, value: Any) -> str:
         unit = _UNITS.get(_CELL_QUANTITIES.get(name, ""))
-        return text.quantity(value, unit) if unit else f"{value:g}"
+        return units.quantity(value, unit) if unit else f"{value:g}"
 
     return [
         f"{name} {said(name, value)}"
@@ -137,7 +137,7 @@ def _cell_value(name: str, value: Any) -> Any:
 
 def _quantity(name: str, value: Any, kind: str, bandwidth: float = 1.0) -> float:
     if isinstance(value, str):
-        return units.quantity(name, value, kind, bandwidth)
+        return units.parse(name, value, kind, bandwidth)
     return validation.amount(name, value)
 
 

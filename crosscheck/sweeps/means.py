@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from crosscheck import intervals
-from crosscheck.batches import Method
+from crosscheck.adapters.batches import Method
 from crosscheck.intervals import Estimate
 from crosscheck.sweeps.variation import Variation
-from dasmodel import InputError, ProblemBatch, SolutionBatch, Status
-from dasmodel.files import atomic, records, results
+from dasmodel import InputError, ProblemBatch, SolutionBatch, Status, atomic
 from dasmodel.progress import Ticker
+from dasmodel.storage import records, results
 
 FORMAT, VERSION = "mimo-das-sweep", 1
 MEASURES = ("efficiency", "rate", "transmit_power", "active_raus")

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 import fastsolvers
-from crosscheck.text import quantity
-from dasmodel import InputError, ProblemBatch
-from dasmodel.files import posing, units
-from dasmodel.files.numerals import REAL, plain
+from dasmodel import InputError, ProblemBatch, units
+from dasmodel.channels import reader
+from dasmodel.numerals import REAL, plain
+from dasmodel.units import quantity
 
 #: For each argument of Problem that may vary: its name in a figure, and its own unit.
 _VARIABLES = {
@@ -23,7 +23,7 @@ _VARIABLES = {
     "static_power": ("Static power of each RAU", "W"),
     "amplifier_efficiency": ("Amplifier efficiency", ""),
 }
-_BY_OPTION = {posing.QUANTITIES[argument][0][2:]: argument for argument in _VARIABLES}
+_BY_OPTION = {reader.QUANTITIES[argument][0][2:]: argument for argument in _VARIABLES}
 _SYNONYMS = {
     "power-limits": "power-limit",
     "total-limit": "total-power-limit",
@@ -71,12 +71,12 @@ class Variation:
 
     def batches(self, batch: ProblemBatch) -> Iterator[ProblemBatch]:
         """The same cases at each point."""
-        kind = posing.QUANTITIES[self.argument][1]
+        kind = reader.QUANTITIES[self.argument][1]
         most = fastsolvers.solve_batch(batch, "rate").rate if self.is_share else None
         for point in self.points:
             value: Any
             if most is None:
-                value = units.quantity("--vary", f"{point!r}{self.unit}", kind, batch.bandwidth)
+                value = units.parse("--vary", f"{point!r}{self.unit}", kind, batch.bandwidth)
             else:
                 value = most * (point / 100)
             yield replace(batch, **{self.argument: value})
@@ -110,14 +110,14 @@ def parse(text: str) -> Variation:
 def _in_one_unit(name: str, texts: list[str]) -> tuple[str, list[float]]:
     """A bare 0 goes with any unit but decibels."""
     argument, field = _BY_OPTION[name], f"a value of --vary {name}"
-    kind, own = posing.QUANTITIES[argument][1], _VARIABLES[argument][1]
+    kind, own = reader.QUANTITIES[argument][1], _VARIABLES[argument][1]
     found, points = set(), []
     for text in texts:
         typed = re.sub(rf"^\s*{REAL}", "", plain(text), flags=re.IGNORECASE).strip()
         if typed == "%" and kind in ("rate", "fraction"):
-            unit, point = "%", round(100 * units.quantity(field, text, "fraction"), 10)
+            unit, point = "%", round(100 * units.parse(field, text, "fraction"), 10)
         else:
-            point = units.quantity(field, text, kind)
+            point = units.parse(field, text, kind)
             unit = _DECIBELS.get(typed.lower()) or own + "/Hz" * typed.lower().endswith("/hz")
             if unit.startswith("dB"):
                 point = float(plain(text).strip().removesuffix(typed))

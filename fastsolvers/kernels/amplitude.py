@@ -10,7 +10,7 @@ import math
 
 from dasmodel.tolerances import ROUNDING
 from fastsolvers.kernels.compilation import kernel
-from fastsolvers.kernels.sets import CHEAPEST, Search, choose, rank
+from fastsolvers.kernels.sets import CHEAPEST, SearchMemory, choose, rank
 from fastsolvers.kernels.workspace import Array, Instance
 
 #: The columns of a point where a line touches the sets.
@@ -28,7 +28,7 @@ def is_one_stream(instance: Instance) -> bool:
 
 
 @kernel
-def _touch(search: Search, order: Array, total: float, slope: float, point: Array) -> None:
+def _touch(search: SearchMemory, order: Array, total: float, slope: float, point: Array) -> None:
     """Write to `point` the most A − θE of any set of the current size. Ranks `order` by it.
 
     Under a total limit, radiated watts cost `price` ≥ θ. Any such price gives a true line, and
@@ -84,7 +84,9 @@ def _most_efficiency(E: float, A: float, run: float, rise: float, least: float) 
 
 
 @kernel
-def bound_by_amplitude(instance: Instance, search: Search, order: Array, points: Array) -> float:
+def bound_by_amplitude(
+    instance: Instance, search: SearchMemory, order: Array, points: Array
+) -> float:
     """A bound on the node's sets of the current size. Ranks `order` by the most promising line.
 
     Between two points of contact, the sets reach the chord at best if they could be mixed, and lie

@@ -14,7 +14,7 @@ from fastsolvers.kernels.sets import (
     SET,
     SPARE,
     UNDECIDED,
-    Search,
+    SearchMemory,
     is_open,
     rank,
 )
@@ -24,7 +24,7 @@ _SIZES_BY_BOUND = 4
 
 
 @kernel
-def plant(pool: Workspace, instance: Instance, search: Search) -> None:
+def plant(pool: Workspace, instance: Instance, search: SearchMemory) -> None:
     """Write the root's marks, bounds and orders, from `pool`, which holds every usable RAU."""
     raus, orders = len(search.rau), search.orders
     for i in range(raus):
@@ -47,7 +47,7 @@ def plant(pool: Workspace, instance: Instance, search: Search) -> None:
 
 
 @kernel
-def enter(search: Search) -> None:
+def enter(search: SearchMemory) -> None:
     """Count the node and its RAUs, and clear the bounds of the sizes that no set below it has."""
     record = search.progress[0]
     record.task, record.nodes = SET, record.nodes + 1
@@ -61,7 +61,7 @@ def enter(search: Search) -> None:
 
 
 @kernel
-def take_up_size(search: Search) -> bool:
+def take_up_size(search: SearchMemory) -> bool:
     """Write to `size` the open one with the highest bound that this node has not yet taken up.
 
     A root that needs many goes on from coarse to fine, as in 64, 32, 48, 16, so that it has met a
@@ -115,7 +115,7 @@ def _replaces(instance: Instance, i: int, j: int) -> bool:
 
 
 @kernel
-def leave(instance: Instance, search: Search) -> None:
+def leave(instance: Instance, search: SearchMemory) -> None:
     """Go to the next node: down if a size is still open, else to the nearest waiting sibling.
 
     Writes the marks, `depth`, `closed` and the new node's bounds. Some best set holds an RAU

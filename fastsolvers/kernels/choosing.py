@@ -21,7 +21,7 @@ from fastsolvers.kernels.sets import (
     START,
     SWAP,
     UNION,
-    Search,
+    SearchMemory,
     choose,
     is_open,
     keep_if_better,
@@ -42,7 +42,7 @@ _NODES_BEFORE_SWAPS = 32
 
 
 @kernel
-def _propose(instance: Instance, search: Search, points: Array) -> bool:
+def _propose(instance: Instance, search: SearchMemory, points: Array) -> bool:
     """Write to `members` the next set for branch and bound. False if this step needs no solve."""
     record = search.progress[0]
     if record.task == NODE:
@@ -72,7 +72,7 @@ def _propose(instance: Instance, search: Search, points: Array) -> bool:
 
 @kernel
 def _learn(
-    work: Workspace, pool: Workspace, instance: Instance, search: Search, improved: bool
+    work: Workspace, pool: Workspace, instance: Instance, search: SearchMemory, improved: bool
 ) -> None:
     """Read the solve in `work`, lower the node's bounds, and write the next task."""
     record = search.progress[0]
@@ -135,7 +135,7 @@ def search_cases(
     sets = (1 << raus) - 1 if method == EXHAUSTIVE else raus
     for case in range(first, len(H)):
         instance = Instance(H[case], amplitude, offsets, limits, circuits, total, floors[case])
-        memory = Search(progress[case:], best[case], members, rau, orders, bounds, tolerance)
+        memory = SearchMemory(progress[case:], best[case], members, rau, orders, bounds, tolerance)
         search = handle_of(memory)
         record = progress[case]
         while record.task != DONE:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dasmodel.metrics import adjoint
 from dasmodel.validation import Complexes, Reals
-from fastsolvers import threads
+from fastsolvers.kernels import interruption
 
 #: Rows count as orthogonal below this cosine. What is left moves φ by its square.
 _ORTHOGONAL = 1e-12
@@ -26,7 +26,7 @@ def _groups(work: Any, columns: int) -> Iterator[slice]:
     rows = int(work.state[0]["rows"])
     size = rows * max(1, _GROUP_ENTRIES // (rows * columns))
     for first in range(0, len(work.stream), size):
-        threads.heed_interruption()
+        interruption.heed_interruption()
         yield slice(first, first + size)
 
 
@@ -108,7 +108,7 @@ def hessian_product(work: Any, raus: np.ndarray) -> Callable[[Reals], Reals]:
     def product(v: Reals) -> Reals:
         spread, diagonal = np.repeat(v, counts), np.zeros(len(columns))
         for W, conjugate, K in pieces:
-            threads.heed_interruption()
+            interruption.heed_interruption()
             T = ((conjugate * spread) @ W.swapaxes(1, 2)).conj()  # the top of W diag(v) W^H
             pairs = [each.view(np.float64) for each in (W[:, : K.shape[1]], (K * T) @ W)]
             diagonal += np.einsum("kmj,kmj->j", *pairs).reshape(-1, 2).sum(axis=1)

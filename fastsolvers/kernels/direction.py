@@ -1,11 +1,11 @@
-"""One Newton system for the floor and the prices."""
+"""One Newton system for the base price and each RAU's own."""
 
 import math
 
+from fastsolvers.kernels.callbacks import SOLVE_STEPS, in_numpy
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.hessian import find_factors
 from fastsolvers.kernels.linear import LEFT, RIGHT, solve_steps
-from fastsolvers.kernels.outside import SOLVE_STEPS, in_numpy
 from fastsolvers.kernels.workspace import P1, P2, P3, TOTAL, Workspace
 
 # Directions, from the boldest to the safest.
@@ -24,11 +24,11 @@ _MAX_PINNING_PASSES = 10
 
 @kernel
 def _choose_unknowns(work: Workspace) -> int:
-    """The RAUs whose price may move: all in P1, else those above the floor or over their limit."""
+    """The RAUs whose price may move: all in P1, else those above the base or over their limit."""
     state = work.state[0]
     anchor, least = -1, math.inf
     if state.regime != P1:
-        # The least loaded RAU on the floor stays there, or the level would have no meaning.
+        # The least loaded RAU on the base price stays there, or the level would have no meaning.
         for i in range(state.raus):
             rau = work.rau[i]
             if rau.ratio == 1 and rau.spend / rau.budget < least:
@@ -89,9 +89,9 @@ def find_direction(work: Workspace, kind: int) -> None:
 
 @kernel
 def _pin(work: Workspace, at_once: bool) -> bool:
-    """One pass of an active-set method. False if Newton's point keeps every price above the floor.
+    """One pass of an active-set method. False if Newton's point keeps every price above the base.
 
-    It walks toward that point, and pins the first price that meets the floor. Pinning all that
+    It walks toward that point, and pins the first price that meets the base. Pinning all that
     would cross `at_once` saves passes among hundreds, but jams when RAUs compete for one stream.
     """
     unknowns, reach = work.state[0].unknowns, 1.0

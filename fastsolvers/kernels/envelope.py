@@ -18,7 +18,7 @@ from fastsolvers.kernels.sets import (
     OUT,
     SPARE,
     UNDECIDED,
-    Search,
+    SearchMemory,
     choose,
     efficiency_bound,
     is_open,
@@ -46,8 +46,10 @@ _TANGENT = _tangent_point()
 
 
 @kernel
-def multipliers(work: Workspace, instance: Instance, search: Search) -> tuple[float, float, float]:
-    """μ and the total limit's ν, which add up to the least price in `work`, then ν × total."""
+def multipliers(
+    work: Workspace, instance: Instance, search: SearchMemory
+) -> tuple[float, float, float]:
+    """μ and the total limit's ν, which add up to the base price in `work`, then ν × total."""
     state = work.state[0]
     mu = min(state.level, search.progress[0].best) if efficiency_bound(work) > 0 else 0.0
     if state.regime != TOTAL or state.total < instance.total:
@@ -87,7 +89,7 @@ def _knee(pool: Workspace, streams: int) -> float:
 
 
 @kernel
-def linearise(pool: Workspace, search: Search, mu: float, nu: float, knee: float) -> float:
+def linearise(pool: Workspace, search: SearchMemory, mu: float, nu: float, knee: float) -> float:
     """Write the scores and replies of the RAUs in `pool`, at S₀ = Σ weight_i G_i. Returns c₀.
 
     Reads the streams of S₀. Below d = `knee` the slope is that at the knee: 1 gives f itself. Past
@@ -113,7 +115,7 @@ def linearise(pool: Workspace, search: Search, mu: float, nu: float, knee: float
 
 
 @kernel
-def _tighten(search: Search, order: Array, constant: float, mu: float, floor: float) -> None:
+def _tighten(search: SearchMemory, order: Array, constant: float, mu: float, floor: float) -> None:
     """Rank `order` by the scores, and lower the node's bounds to what they prove."""
     rau, cheapest = search.rau, search.orders[CHEAPEST]
     bounds = search.bounds[search.progress[0].depth]
@@ -143,7 +145,7 @@ def _tighten(search: Search, order: Array, constant: float, mu: float, floor: fl
 
 @kernel
 def bound_by_envelope(
-    work: Workspace, pool: Workspace, instance: Instance, search: Search, order: Array
+    work: Workspace, pool: Workspace, instance: Instance, search: SearchMemory, order: Array
 ) -> None:
     """Linearise at the set solved in `work`, then average S₀ toward those that keep its size open.
 
@@ -180,7 +182,7 @@ def bound_by_envelope(
 
 
 @kernel
-def relax_union(work: Workspace, search: Search) -> None:
+def relax_union(work: Workspace, search: SearchMemory) -> None:
     """Let the union in `work` pay for, and radiate, only what one set of the current size does."""
     record, state = search.progress[0], work.state[0]
     state.circuit = choose(search, search.orders[CHEAPEST], record.size)
@@ -192,7 +194,7 @@ def relax_union(work: Workspace, search: Search) -> None:
 
 
 @kernel
-def bound_by_union(work: Workspace, instance: Instance, search: Search) -> None:
+def bound_by_union(work: Workspace, instance: Instance, search: SearchMemory) -> None:
     """Lower the node's bounds by the solve of the union in `work`, whose φ is above every set's."""
     record, state = search.progress[0], work.state[0]
     bounds = search.bounds[record.depth]

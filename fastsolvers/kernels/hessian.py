@@ -1,8 +1,8 @@
 """The Hessian of φ, less its diagonal term, as a product L R^T of two thin matrices."""
 
+from fastsolvers.kernels.callbacks import poll
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.linear import LEFT, RIGHT, entry_of_product
-from fastsolvers.kernels.outside import poll
 from fastsolvers.kernels.streams import row_product, streams_on
 from fastsolvers.kernels.workspace import Workspace
 

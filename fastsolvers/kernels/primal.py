@@ -1,6 +1,6 @@
 """From prices to a feasible precoder, its true rate, and its duality gap.
 
-F = diag(√scale) B^-1 Y^H diag(√f'(d)). The scales put each RAU that is above the floor exactly on
+F = diag(√scale) B^-1 Y^H diag(√f'(d)). The scales put each RAU that is above the base exactly on
 its limit, so what is lost is of second order in the residuals.
 """
 
@@ -10,9 +10,9 @@ import numpy as np
 
 from dasmodel.tolerances import ROUNDING
 from fastsolvers.kernels import compensated
+from fastsolvers.kernels.callbacks import poll, poll_after_writing
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.lanes import WIDTH, spread, store
-from fastsolvers.kernels.outside import poll, poll_after_writing
 from fastsolvers.kernels.streams import row_product, streams_on
 from fastsolvers.kernels.workspace import (
     EFFICIENCY,
@@ -81,7 +81,7 @@ def _true_rate(work: Workspace, careful: bool | np.bool_) -> float:
 
 @kernel
 def _scale_powers(work: Workspace, boost: float) -> tuple[float, float]:
-    """Scale the RAUs on the floor by `boost` and the rest to their limits, within the total limit.
+    """Scale the RAUs at the base by `boost` and the rest to their limits, within the total limit.
 
     Writes the `scale`s and the `power`. Returns ∂rate/∂boost, which is the spending of the RAUs
     that still have room, and the power that the total limit has left, before it cuts anything.
@@ -131,7 +131,7 @@ def recover(work: Workspace, objective: int, tolerance: float) -> bool:
     floored = state.regime == P3 or state.objective != objective
     boost, drift, careful = 1.0, 0.0, False
     doubt, careful_doubt = _rate_doubt(work) if floored else (0.0, 0.0)
-    if state.regime == TOTAL:  # the RAUs on the floor take up what the others leave
+    if state.regime == TOTAL:  # the RAUs on the base price take up what the others leave
         room, left = _scale_powers(work, boost)
         boost = max(0.0, 1 + left * state.level / room) if room > 0 else 1.0
     for _ in range(_MAX_FLOOR_STEPS):

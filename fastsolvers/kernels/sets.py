@@ -15,7 +15,7 @@ UNDECIDED, IN, OUT = range(3)
 # What a search does next: begin a case, enter a node, solve a set of some size, solve the union
 # of the node's sets, solve a neighbour of the incumbent, or nothing.
 START, NODE, SET, UNION, SWAP, DONE = range(6)
-# The rows of `Search.orders`: the RAUs by rising circuit power, and three rankings by score. The
+# The rows of `orders`: the RAUs by rising circuit power, and three rankings by score. The
 # first picks the sets to solve and the RAU to branch on, and the second the swaps.
 ORDERS = 4
 CHEAPEST, LEADING, PROMISING, SPARE = range(ORDERS)
@@ -52,7 +52,7 @@ CHOICE = np.dtype(
 )
 
 
-class Search(NamedTuple):
+class SearchMemory(NamedTuple):
     #: One PROGRESS record.
     progress: Array
     #: The incumbent, and the set to solve next, as masks.
@@ -68,7 +68,7 @@ class Search(NamedTuple):
 
 
 @kernel
-def is_open(search: Search, bound: float) -> bool:
+def is_open(search: SearchMemory, bound: float) -> bool:
     return bound > search.progress[0].best * (1 + 2 * search.tolerance)
 
 
@@ -82,7 +82,7 @@ def efficiency_bound(work: Workspace) -> float:
 
 
 @kernel
-def keep_if_better(work: Workspace, search: Search, on_a_tie: bool) -> bool:
+def keep_if_better(work: Workspace, search: SearchMemory, on_a_tie: bool) -> bool:
     """Read the solve of `members` in `work`. Writes `closed`, and the incumbent if beaten."""
     state, record = work.state[0], search.progress[0]
     record.closed = max(record.closed, efficiency_bound(work))
@@ -109,7 +109,7 @@ def rank(rau: Array, order: Array) -> None:
 
 
 @kernel
-def choose(search: Search, order: Array, size: int) -> float:
+def choose(search: SearchMemory, order: Array, size: int) -> float:
     """Write to `members` the RAUs that are in, filled up to `size` with the first undecided ones.
 
     Returns their circuit power.

@@ -6,9 +6,9 @@ never formed, which would square the condition number: RAUs 140 dB apart keep th
 
 import math
 
+from fastsolvers.kernels.callbacks import DIAGONALISE, in_numpy, poll
 from fastsolvers.kernels.compilation import inlined, kernel
 from fastsolvers.kernels.lanes import WIDTH, load, spread, store, total
-from fastsolvers.kernels.outside import DIAGONALISE, in_numpy, poll
 from fastsolvers.kernels.workspace import IMAGINARY, REAL, Array, Workspace
 
 #: Rows count as orthogonal below this squared cosine.

@@ -4,7 +4,7 @@ import math
 
 from fastsolvers.kernels.compilation import kernel
 from fastsolvers.kernels.envelope import linearise, load_pool, multipliers
-from fastsolvers.kernels.sets import NODE, PROMISING, Search, rank
+from fastsolvers.kernels.sets import NODE, PROMISING, SearchMemory, rank
 from fastsolvers.kernels.streams import find_streams
 from fastsolvers.kernels.workspace import Instance, Workspace
 
@@ -13,7 +13,7 @@ _REACH = 8
 
 
 @kernel
-def propose_swap(search: Search) -> bool:
+def propose_swap(search: SearchMemory) -> bool:
     """Write to `members` the incumbent's neighbour number `move`. False if there is no such set.
 
     Move 0 is the incumbent itself, and later moves reach ever further into the ranking.
@@ -34,7 +34,7 @@ def propose_swap(search: Search) -> bool:
 
 
 @kernel
-def rank_swaps(work: Workspace, pool: Workspace, instance: Instance, search: Search) -> None:
+def rank_swaps(work: Workspace, pool: Workspace, instance: Instance, search: SearchMemory) -> None:
     """Rank PROMISING by what each RAU adds, to first order, to the incumbent solved in `work`."""
     mu, nu, _ = multipliers(work, instance, search)
     for i in range(len(search.rau)):
@@ -47,7 +47,7 @@ def rank_swaps(work: Workspace, pool: Workspace, instance: Instance, search: Sea
 
 
 @kernel
-def next_swap(search: Search) -> None:
+def next_swap(search: SearchMemory) -> None:
     """Advance `move`, and go back to the tree after the last one."""
     record = search.progress[0]
     record.move += 1

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fastsolvers.kernels.callbacks import FLOPS_BETWEEN_POLLS, poll_after_writing
 from fastsolvers.kernels.compilation import allocator, kernel
 from fastsolvers.kernels.handles import handle_of
 from fastsolvers.kernels.lanes import WIDTH
-from fastsolvers.kernels.outside import FLOPS_BETWEEN_POLLS, poll_after_writing
 
 #: NumPy's types cannot express the fields of a record, so kernels take their arrays untyped.
 Array = Any
@@ -60,10 +60,13 @@ STREAM = np.dtype(
 UNKNOWN = np.dtype(
     [
         ("rau", "i8"),
-        ("inverse", "f8"),  # of its diagonal entry in Newton's system; 0 once pinned to the floor
+        (
+            "inverse",
+            "f8",
+        ),  # of its diagonal entry in Newton's system; 0 once pinned to the base price
         ("target", "f8"),  # its step if nothing else moved
         ("walked", "f8"),  # its step so far, on the way to Newton's point
-        ("reach", "f8"),  # the share of the remaining way at which it meets the floor
+        ("reach", "f8"),  # the share of the remaining way at which it meets the base price
     ],
     align=True,
 )

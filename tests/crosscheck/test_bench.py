@@ -9,9 +9,8 @@ import pytest
 
 import fastsolvers
 import reference
-from crosscheck.benchmark import flops, fresh, timing
-from crosscheck.benchmark import reference as ground_truth
-from crosscheck.benchmark.sweep import Sweep
+from crosscheck.benchmark import flops, ground_truth, subprocesses, timing
+from crosscheck.benchmark.grid import Grid
 from crosscheck.benchmark.targets import Targets
 from crosscheck.running import store
 from dasmodel import Cell
@@ -51,7 +50,7 @@ def test_a_backend_gets_the_loosest_setting_that_reaches_the_accuracy():
     problem = Cell(raus=2).drop()
     [found] = timing.measure("clarabel", problem, "rate", [1e-6], 1)
     form = found.solution.details["form"]
-    looser = attempt(problem, "rate", "clarabel", 1e-6, 10 * found.setting, form=form)
+    looser = attempt(problem, "rate", "clarabel", 1e-6, 10 * found.setting, layout=form)
     assert found.gap <= 1e-6 < looser.gap
 
 
@@ -64,7 +63,7 @@ def test_one_slow_call_does_not_become_newtons_time(monkeypatch):
 
 def test_by_default_clarabel_meets_50_raus_on_two_drops_at_one_accuracy(monkeypatch):
     monkeypatch.setattr(timing.Stopwatch, "at", lambda *_: 1 / 0)
-    sweep = Sweep(solvers=("clarabel",), objective="rate")
+    sweep = Grid(solvers=("clarabel",), objective="rate")
     rows = pd.DataFrame(row for c in sweep.cells() for k in range(5) for row in sweep.rows(c, k))
     tried = rows[rows["outcome"] != "skipped"]
     assert set(tried["reason"]) == {"it raised ZeroDivisionError('division by zero')"}
@@ -120,7 +119,7 @@ def test_newtons_flops_per_evaluation_grow_linearly_with_the_raus():
 
 
 def test_every_target_is_measured_and_judged_by_its_own_figure(monkeypatch):
-    monkeypatch.setattr(fresh, "compile_seconds", lambda: {"solve": 50.0, "select": 11.0})
+    monkeypatch.setattr(subprocesses, "compile_seconds", lambda: {"solve": 50.0, "select": 11.0})
     rows = {row["measure"]: row for part in Targets(scale=1e-3).parts() for row in part()}
     assert len(rows) == 42
     assert not rows["Seconds to compile with an empty cache"]["met"]

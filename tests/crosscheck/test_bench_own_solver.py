@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from crosscheck.running import store
-from tests.crosscheck.entrants.test_octave import needs_octave
+from tests.crosscheck.adapters.test_octave import needs_octave
 
 FILLING = """
 import numpy as np

@@ -2,6 +2,7 @@
 
 import signal
 import threading
+from concurrent.futures import CancelledError
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from crosscheck.instances.domain import Domain
 from crosscheck.instances.seeded import Corpus
 from dasmodel import Cell, Problem, ProblemBatch, Status
 from fastsolvers import threads
+from fastsolvers.kernels import interruption
 from tests.known import gaussian
 
 MANY_ROWS = Domain.of(raus=(120, 160), antennas=(1, 2), receive_antennas=(30, 36))
@@ -49,7 +51,9 @@ def test_a_limit_for_each_antenna_takes_few_steps(objective, share):
 )
 def test_ctrl_c_is_heard_inside_a_solve(cell, monkeypatch):
     problem = cell.drop()
-    monkeypatch.setattr(threads, "heed_interruption", lambda: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        interruption, "heed_interruption", lambda: signal.raise_signal(signal.SIGINT)
+    )
     with pytest.raises(KeyboardInterrupt):
         fastsolvers.solve(problem, "rate")
 
@@ -64,9 +68,9 @@ def test_a_failure_in_one_thread_stops_the_others():
         started.set()
         try:
             for _ in range(30_000):
-                threads.heed_interruption()
+                interruption.heed_interruption()
                 threading.Event().wait(0.001)
-        except threads.CancelledError:
+        except CancelledError:
             stopped.append(part)
 
     with pytest.raises(KeyboardInterrupt):

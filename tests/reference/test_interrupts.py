@@ -58,7 +58,7 @@ def test_scs_does_not_forget_a_signal_that_comes_while_it_factorises(monkeypatch
 
     monkeypatch.setattr(scs.SCS, "__init__", pressed)
     with pytest.raises(KeyboardInterrupt):
-        attempt(Cell(raus=10).drop(), "rate", "scs", 1e-6, 1e-30, form="one-cone")
+        attempt(Cell(raus=10).drop(), "rate", "scs", 1e-6, 1e-30, layout="one-cone")
     assert capfd.readouterr().out == ""
 
 

@@ -4,7 +4,8 @@ import pytest
 
 import dasmodel
 import fastsolvers
-from crosscheck.entrants import isolation, roster, sources
+from crosscheck.adapters import isolation, registry
+from crosscheck.running import provenance
 from tests.crosscheck.checking import planted
 from tests.crosscheck.checking.planted import spec
 
@@ -15,18 +16,18 @@ def here(command, monkeypatch):
 
     @contextmanager
     def enter(name, tolerance, timeout):
-        if name in roster.BUILT_IN:
-            with apart(name, tolerance, timeout) as entrant:
-                yield entrant
+        if name in registry.BUILT_IN:
+            with apart(name, tolerance, timeout) as adapter:
+                yield adapter
         else:
             solver = isolation.InProcess(getattr(planted, name.rpartition(":")[2]), timeout)
-            yield roster.Entrant(name, lambda problem, _: solver(problem), tolerance)
+            yield registry.Adapter(name, lambda problem, _: solver(problem), tolerance)
 
     def run(name, options, *more):
         return command(f"check --json --workers 1 {options}", *more, "--solver", spec(name)).objects
 
     fastsolvers.select(dasmodel.Cell().drop())  # Compiling must not count against a timeout.
-    apart = roster.enter
-    monkeypatch.setattr(roster, "enter", enter)
-    monkeypatch.setattr(roster, "identify", lambda *_: sources.Code())
+    apart = registry.enter
+    monkeypatch.setattr(registry, "enter", enter)
+    monkeypatch.setattr(registry, "identify", lambda *_: provenance.Code())
     return run

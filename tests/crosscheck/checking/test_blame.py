@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 import fastsolvers
+from crosscheck.adapters.registry import Adapter
+from crosscheck.adapters.reply import Reply
 from crosscheck.checking.trial import Rules, trial
-from crosscheck.entrants.reply import Reply
-from crosscheck.entrants.roster import Entrant
 from crosscheck.instances.seeded import Instance
 from crosscheck.judging import points, set_claims
 from dasmodel import InputError, Problem
@@ -18,7 +18,7 @@ INSTANCE = Instance("mine", "file", "efficiency", Problem([[[2.0]], [[1.0]]], 1.
 
 def row(**changes):
     answer = replace(fastsolvers.solve(INSTANCE.problem), **changes)
-    return trial(Entrant("mine", lambda *_: Reply(answer, 0.0), 1e-6), INSTANCE, Rules())
+    return trial(Adapter("mine", lambda *_: Reply(answer, 0.0), 1e-6), INSTANCE, Rules())
 
 
 @pytest.mark.parametrize("kind", [TypeError, ValueError, InputError, ZeroDivisionError])

@@ -11,11 +11,11 @@ import pytest
 from hypothesis import find
 
 import fastsolvers
-from crosscheck import solvers
+from crosscheck.adapters import builtin
+from crosscheck.adapters.registry import BUILT_IN
 from crosscheck.checking import reference_sets
 from crosscheck.checking.campaign import Campaign
-from crosscheck.checking.conduct import conduct
-from crosscheck.entrants.roster import BUILT_IN
+from crosscheck.checking.run import conduct
 from crosscheck.instances.domain import Domain
 from crosscheck.instances.families import FAMILIES
 from crosscheck.instances.seeded import Corpus
@@ -81,7 +81,7 @@ def test_a_false_proof_of_the_best_set_fails_the_check(command, monkeypatch):
 @pytest.mark.parametrize("solver", ["clarabel", "select-exact"])
 def test_a_backend_that_cannot_be_imported_fails_the_check(command, monkeypatch, solver):
     monkeypatch.setitem(sys.modules, "reference", None)
-    monkeypatch.setattr(solvers, "require_our_reference", lambda: None)
+    monkeypatch.setattr(builtin, "require_our_reference", lambda: None)
     reference_sets.reference_optimum.cache_clear()
     [report] = command("check --json --instances 1 --solver", solver).objects
     assert (report["ok"], report["solvers"][0]["failed"]) == (False, 1)
@@ -156,8 +156,8 @@ class TestGate:
             solution = honest(name, *arguments)
             return replace(solution, iterations=solution.iterations + (name == "newton"))
 
-        honest = solvers.solve
-        monkeypatch.setattr(solvers, "solve", slower)
+        honest = builtin.solve
+        monkeypatch.setattr(builtin, "solve", slower)
         [report] = command(GATED, "--json").objects
         assert [(r["solver"], r["instance"]) for r in report["regressions"]] == [("newton", "all")]
 
@@ -169,8 +169,8 @@ class TestGate:
             met.append(problem)
             return replace(solution, iterations=2 * solution.iterations + 3)
 
-        honest, instance, met = solvers.solve, Corpus()[0].problem, []
-        monkeypatch.setattr(solvers, "solve", unlucky)
+        honest, instance, met = builtin.solve, Corpus()[0].problem, []
+        monkeypatch.setattr(builtin, "solve", unlucky)
         assert command(GATED).code == 0
         assert met
 
@@ -206,8 +206,8 @@ class TestGate:
             F = solution.precoder * (1 - 3e-10 / elasticity)
             return replace(solution, precoder=F, **metrics.performance(problem, F)._asdict())
 
-        honest = solvers.solve
-        monkeypatch.setattr(solvers, "solve", sloppy)
+        honest = builtin.solve
+        monkeypatch.setattr(builtin, "solve", sloppy)
         [report] = command(GATED, "--json").objects
         assert not report["faults"]
         assert "gap rose" in report["regressions"][0]["reason"]

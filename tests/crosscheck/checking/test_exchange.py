@@ -16,8 +16,8 @@ import crosscheck
 import dasmodel
 import fastsolvers
 from crosscheck.running import store
+from tests.crosscheck.adapters.test_octave import needs_octave
 from tests.crosscheck.checking import planted
-from tests.crosscheck.entrants.test_octave import needs_octave
 
 JUDGE = "check --answers cases --instances 5"
 FIRST = "0-rayleigh-efficiency-none"

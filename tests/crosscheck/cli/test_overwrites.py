@@ -10,7 +10,7 @@ from typer import Option
 
 import dasmodel
 from crosscheck import cli
-from crosscheck.cli import overwrites, roles
+from crosscheck.options import overwrites, roles
 
 CHECK = "check --solver newton --instances 1 --workers 1"
 SWEEP = "sweep --vary power-limit=1,2"

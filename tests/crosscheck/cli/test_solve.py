@@ -13,9 +13,10 @@ import scipy.io
 import dasmodel
 import fastsolvers
 import reference
-from crosscheck import batches
+from crosscheck.adapters import batches
 from dasmodel import Cell, Problem, ProblemBatch, progress
-from dasmodel.files import contents, results
+from dasmodel.parsing import contents
+from dasmodel.storage import results
 from tests.known import gaussian, public_file
 
 STACK = gaussian(5, 2, 4)

@@ -13,7 +13,7 @@ import typer
 
 import dasmodel
 from crosscheck import cli
-from crosscheck.cli import output, streams
+from crosscheck.cli import output, stdio
 from tests.known import ROOT
 
 V1 = ROOT / "tests/cases/stored/v1"
@@ -78,7 +78,7 @@ def test_a_narrow_code_page(monkeypatch, tmp_path, encoding):
     monkeypatch.setattr(sys, "stdout", stream)
     monkeypatch.chdir(tmp_path)
     assert cli.run(["check", "--solver", "newton", "--instances", "1"]) == 0
-    with streams.guarded() as out:
+    with stdio.guarded() as out:
         print("5 µW, H² 한", file=out, flush=True)
     text = stream.buffer.getvalue().decode(encoding)
     assert "newton" in text

@@ -12,8 +12,9 @@ import pytest
 from PIL import Image
 
 from crosscheck.intervals import Estimate
-from crosscheck.reporting import drawing, formats, publish
-from crosscheck.reporting.document import Axis, Curve, Maths, Panel, Section, Table
+from crosscheck.rendering import drawing, formats
+from crosscheck.rendering.document import Axis, Curve, Maths, Panel, Section, Table
+from crosscheck.reporting import publish
 
 PANEL = Panel(
     "p",

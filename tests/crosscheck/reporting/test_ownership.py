@@ -4,8 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from crosscheck.rendering.document import Section, Table
 from crosscheck.reporting import publish
-from crosscheck.reporting.document import Section, Table
 from dasmodel import InputError
 from tests.known import ROOT
 

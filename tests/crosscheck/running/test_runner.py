@@ -13,11 +13,9 @@ from types import SimpleNamespace
 import pytest
 from pandas.testing import assert_frame_equal
 
-from crosscheck.entrants import sources
-from crosscheck.running import environment, executors, runner, store
-from dasmodel import InputError, progress
-from dasmodel.files import atomic
-from tests.crosscheck.entrants.test_python import assert_ended
+from crosscheck.running import environment, executors, provenance, runner, store
+from dasmodel import InputError, atomic, progress
+from tests.crosscheck.adapters.test_python import assert_ended
 
 STUDY = "study --drops 100 --floors 4e8 --rau-counts 2,8 --convergence-raus 2"
 CHECK = "check --solver newton --solver subgradient --solver select-exact --instances 72"
@@ -124,12 +122,12 @@ def test_code_that_changes_during_a_run_stops_it(tmp_path):
 
     def work(shard):
         file.write_text(f"def solve(problem): return {shard}")
-        sources.record([sources.Source("mine", "mine.py", sources.digest(file))])
+        provenance.record([provenance.UsedFile("mine", "mine.py", provenance.digest(file))])
         return [{"shard": shard}]
 
     placement = runner.Placement(tmp_path / "rows", workers=1)
     with pytest.raises(InputError, match=r"mine\.py of mine changed during the run"):
-        runner.run(job(work, code=sources.Code({"mine": tmp_path})), placement)
+        runner.run(job(work, code=provenance.Code({"mine": tmp_path})), placement)
     assert len(shards(placement.folder)) == 1
 
 

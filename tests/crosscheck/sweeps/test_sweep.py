@@ -9,7 +9,7 @@ import scipy.io
 from scipy import stats
 
 import fastsolvers
-from crosscheck.batches import Method
+from crosscheck.adapters.batches import Method
 from crosscheck.reporting import sweep_views
 from crosscheck.sweeps import means, variation
 from dasmodel import Cell, ProblemBatch

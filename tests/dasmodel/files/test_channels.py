@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dasmodel import InputError
-from dasmodel.files import channels, contents
+from dasmodel.channels import arrangement
+from dasmodel.parsing import contents
 from tests.known import gaussian, public_file
 
 H = gaussian(2, 5)
@@ -21,7 +22,7 @@ H = gaussian(2, 5)
 def read(path, variable=None, axes=None, antennas=None):
     with contents.reading(path):
         name, value = contents.choose(contents.read(path, variable), variable)
-        return channels.arrange(name, value, axes, antennas)[0]
+        return arrangement.arrange(name, value, axes, antennas)[0]
 
 
 def cell(*items):
@@ -152,7 +153,7 @@ class TestCells:
     def test_of_subcarriers_and_of_paths(self, tmp_path, save):
         save(tmp_path / "h.mat", {"H": cell(H, 2 * H, 4 * H)})
         value = contents.read(tmp_path / "h.mat")["H"]
-        [cases], _ = channels.arrange("H", value, "subcarrier=1:3,rx,tx", None, wideband=True)
+        [cases], _ = arrangement.arrange("H", value, "subcarrier=1:3,rx,tx", None, wideband=True)
         assert np.array_equal(cases.H, [[2 * H, 4 * H]])
         assert np.allclose(read(tmp_path / "h.mat", axes="path,rx,tx")[0].H, [7 * H])
 
@@ -166,7 +167,7 @@ class TestCells:
 def test_any_order_of_axes(order):
     names, array = ["user", "time", "rx", "rau", "tx"], gaussian(2, 3, 4, 5, 6)
     axes = ",".join(names[k] for k in order)
-    [cases], _ = channels.arrange("H", array.transpose(order), axes, None)
+    [cases], _ = arrangement.arrange("H", array.transpose(order), axes, None)
     assert cases.antennas == (6,) * 5
     expected = array[cases.positions["user"], cases.positions["time"]].reshape(6, 4, 30)
     assert np.array_equal(cases.H, expected)
@@ -178,7 +179,7 @@ def test_planar_arrays_paths_parts_and_subcarriers_in_any_order(order, wideband)
     names = ["user", "subcarrier", "rx", "rau", "tx", "tx", "path", "complex"]
     array = np.random.default_rng(0).integers(-99, 99, (2, 3, 2, 2, 3, 4, 2, 2), np.int8)
     axes = ",".join(names[k] for k in order)
-    [cases], _ = channels.arrange("H", array.transpose(order), axes, None, wideband)
+    [cases], _ = arrangement.arrange("H", array.transpose(order), axes, None, wideband)
     expected = (array @ [1, 1j]).sum(-1)
     if order.index(5) < order.index(4):  # the file's last tx axis varies fastest
         expected = expected.swapaxes(-1, -2)
@@ -199,14 +200,14 @@ def test_planar_arrays_paths_parts_and_subcarriers_in_any_order(order, wideband)
     ],
 )
 def test_an_absent_axis_is_one_antenna(axes, shape, antennas):
-    [cases], _ = channels.arrange("H", H, axes, None)
+    [cases], _ = arrangement.arrange("H", H, axes, None)
     assert (cases.H.shape, cases.antennas) == (shape, antennas)
 
 
 def test_too_many_subcarriers_are_refused_before_they_are_copied():
     terabytes = np.broadcast_to(np.float32(1), (10**9, 16, 16))
     with pytest.raises(InputError, match="1,000,000,000 subcarriers"):
-        channels.arrange("H", terabytes, "subcarrier,rx,tx", None, wideband=True)
+        arrangement.arrange("H", terabytes, "subcarrier,rx,tx", None, wideband=True)
 
 
 @pytest.mark.parametrize(
@@ -225,7 +226,7 @@ def test_too_many_subcarriers_are_refused_before_they_are_copied():
 )
 def test_the_simulators_orders(shape, axes, count, last):
     array = gaussian(*shape).astype(np.complex64)
-    [cases], _ = channels.arrange("H", array, axes, None)
+    [cases], _ = arrangement.arrange("H", array, axes, None)
     assert len(cases.H) == count
     assert np.array_equal(cases.H[-1], last(array))
 
@@ -245,7 +246,7 @@ def test_the_simulators_orders(shape, axes, count, last):
 )
 def test_wrong_axes_are_refused_and_no_transpose_is_guessed(axes, antennas, message):
     with pytest.raises(InputError, match=message):
-        channels.arrange("H", gaussian(2, 5, 3), axes, antennas)
+        arrangement.arrange("H", gaussian(2, 5, 3), axes, antennas)
 
 
 def test_several_variables_are_listed(tmp_path):

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 import dasmodel
 from dasmodel import InputError
-from dasmodel.files import contents
+from dasmodel.parsing import contents
 from tests.known import gaussian, public_file
 
 H = gaussian(2, 3)

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 import dasmodel
 from dasmodel import InputError
-from dasmodel.files.table import parse_table
+from dasmodel.parsing.table import parse_table
 from tests.known import gaussian
 
 NAMES = {

@@ -11,8 +11,9 @@ import crosscheck
 import fastsolvers
 import reference
 from crosscheck.strategies import problems
-from dasmodel import Cell, InputError, Problem, load, save
-from dasmodel.files import atomic, contents, records, results
+from dasmodel import Cell, InputError, Problem, atomic, load, save
+from dasmodel.parsing import contents
+from dasmodel.storage import records, results
 from tests.known import ROOT, gaussian
 
 PROBLEM = Cell(raus=2, antennas=1).drop()

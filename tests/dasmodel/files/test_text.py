@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from dasmodel import InputError
-from dasmodel.files import axes, decoding, units
-from dasmodel.files.numerals import parse_complex
-from dasmodel.files.table import parse_table
+from dasmodel import InputError, units
+from dasmodel.numerals import parse_complex
+from dasmodel.parsing import axes, decoding
+from dasmodel.parsing.table import parse_table
 
 CLEAN = "1.5+2i,-0.25-1i,3\n4i,5.125,-6+0.5i\n"
 EXPECTED = np.array([[1.5 + 2j, -0.25 - 1j, 3], [4j, 5.125, -6 + 0.5j]])
@@ -117,7 +117,7 @@ def test_any_text_is_read_or_refused_cleanly(text):
     with contextlib.suppress(InputError):
         assert parse_table(text).ndim == 2
     with contextlib.suppress(InputError):
-        assert min(units.quantities("x", text, "power")) >= 0
+        assert min(units.parse_list("x", text, "power")) >= 0
     with contextlib.suppress(InputError):
         assert axes.parse_axes(text)
 
@@ -149,12 +149,12 @@ def test_any_bytes_are_decoded_or_refused_cleanly(data):
     ],
 )
 def test_units(text, kind, value):
-    assert units.quantity("x", text, kind, bandwidth=10) == pytest.approx(value, rel=1e-14)
+    assert units.parse("x", text, kind, bandwidth=10) == pytest.approx(value, rel=1e-14)
 
 
 @given(st.floats(-200, 200))
 def test_a_dbm_is_30_db_below_a_dbw(level):
-    milli, whole = (units.quantity("x", f"{level!r}{unit}", "power") for unit in ("dBm", "dBW"))
+    milli, whole = (units.parse("x", f"{level!r}{unit}", "power") for unit in ("dBm", "dBW"))
     assert 1000 * milli == pytest.approx(whole, rel=1e-12)
 
 
@@ -175,4 +175,4 @@ def test_a_dbm_is_30_db_below_a_dbw(level):
 )
 def test_a_doubtful_quantity_is_refused(text, kind):
     with pytest.raises(InputError, match="--flag is"):
-        units.quantities("--flag", text, kind)
+        units.parse_list("--flag", text, kind)

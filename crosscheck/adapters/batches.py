@@ -1,0 +1,81 @@
+"""Solving a whole batch with any built-in solver or selection strategy."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+import fastsolvers
+from crosscheck.adapters import builtin
+from dasmodel import InputError, ProblemBatch, SolutionBatch, validation
+from dasmodel.problem import OBJECTIVES
+from dasmodel.progress import Ticker
+from dasmodel.solution import gather
+from fastsolvers.selection import STRATEGIES
+
+#: `newton` takes about a second for this many channel entries. Enough cases keep every core busy.
+_ENTRIES_PER_PART, _LEAST_CASES_PER_PART = 1 << 22, 128
+
+
+@dataclass(frozen=True)
+class Method:
+    """What `solve` and `sweep` do to each problem. The fields are their options."""
+
+    objective: str = "efficiency"
+    solver: str = "newton"
+    select: str | None = None
+    tolerance: float | None = None
+    time_limit: float | None = None
+
+    def __post_init__(self) -> None:
+        validation.choice("--objective", self.objective, OBJECTIVES)
+        validation.choice("--solver", self.solver, builtin.SOLVERS)
+        if self.select is not None:
+            validation.choice("--select", self.select, STRATEGIES)
+            if (self.objective, self.solver) != ("efficiency", "newton"):
+                raise InputError(
+                    "--select maximises efficiency by newton: drop --objective and --solver"
+                )
+        if self.time_limit is not None and self.select != "exact":
+            raise InputError("--time-limit applies to --select exact alone: add that, or drop it")
+        if self.tolerance is not None:
+            validation.relative_tolerance(self.tolerance)
+
+    def solve(self, batch: ProblemBatch) -> SolutionBatch:
+        return gather([solved for _, solved in self.parts(batch)])
+
+    def parts(self, batch: ProblemBatch) -> Iterator[tuple[np.ndarray, SolutionBatch]]:
+        """Some cases' indices and their solutions, as they are ready.
+
+        A selection that is interrupted yields what it has, before the interrupt goes on.
+        """
+        tolerance = self.tolerance or builtin.default_tolerance(self.solver)
+        if self.select:
+            yield from self._selected(batch, self.select, tolerance)
+            return
+        size = 1
+        if self.solver == "newton":
+            size = max(_LEAST_CASES_PER_PART, _ENTRIES_PER_PART // batch.H[0].size)
+        with Ticker() as ticker:
+            for first in range(0, len(batch), size):
+                ticker.say(f"solved {first:,} of {len(batch):,} cases")
+                part = batch if size >= len(batch) else batch[first : first + size]
+                if self.solver == "newton":
+                    solved = fastsolvers.solve_batch(part, self.objective, tolerance=tolerance)
+                else:
+                    one = builtin.solve(self.solver, part[0], self.objective, tolerance)
+                    solved = one.as_batch()
+                yield first + np.arange(len(part)), solved
+
+    def _selected(
+        self, batch: ProblemBatch, strategy: str, tolerance: float
+    ) -> Iterator[tuple[np.ndarray, SolutionBatch]]:
+        try:
+            solved = fastsolvers.select_batch(
+                batch, strategy, tolerance=tolerance, time_limit=self.time_limit
+            )
+        except KeyboardInterrupt as stop:
+            if hasattr(stop, "so_far") and len((found := stop.so_far())[0]):
+                yield found
+            raise
+        yield np.arange(len(batch)), solved

@@ -1,1 +1,0 @@
-"""Running a solver, ours or a user's, for `check` and `bench` alike."""

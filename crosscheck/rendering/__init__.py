@@ -1,0 +1,1 @@
+"""Tables and panels as pictures, pages, CSV and LaTeX. It knows nothing of what they show."""

@@ -1,0 +1,152 @@
+"""A report's content, apart from any format. All text in it is plain, unless it is `Maths`."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from crosscheck.intervals import Estimate
+from crosscheck.rendering import digits
+from crosscheck.text import show
+
+_SYMBOLS = {r"\propto": "∝", r"\times": "×", r"\mu": "µ", r"\mathrm": "", "{": "", "}": "", "$": ""}
+
+
+class Maths(str):
+    r"""Text of our own, never a user's, in which $...$ is LaTeX mathematics.
+
+    As a string it is the plain reading: Maths(r"$T_\mathrm{bis}$ at $1e-6$") == "T_bis at 1e-6".
+    """
+
+    markup: str
+
+    def __new__(cls, markup: str) -> Maths:
+        symbol = "|".join(map(re.escape, _SYMBOLS))
+        text = super().__new__(cls, re.sub(symbol, lambda match: _SYMBOLS[match[0]], markup))
+        text.markup = markup
+        return text
+
+
+@dataclass(frozen=True)
+class Table:
+    """A cell is text, a number, an `Estimate`, or None. A column's numbers share one format."""
+
+    #: Its files' name.
+    name: str
+    caption: str
+    headings: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    #: Format specifications by heading, such as ".0e". Other columns get one to fit their values.
+    formats: Mapping[str, str] = field(default_factory=dict)
+    #: So many leading columns name a group of rows, and are shown once for it.
+    grouped: int = 0
+
+    @property
+    def columns(self) -> list[list[Any]]:
+        return [[row[k] for row in self.rows] for k in range(len(self.headings))]
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [not any(isinstance(cell, str) for cell in column) for column in self.columns]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        specs = [
+            self.formats.get(heading) or digits.fitting(column)
+            for heading, column in zip(self.headings, self.columns, strict=True)
+        ]
+        shown, group = [], None
+        for row in self.rows:
+            cells = [_cell(value, spec) for value, spec in zip(row, specs, strict=True)]
+            hidden = self.grouped if cells[: self.grouped] == group else 0
+            group = cells[: self.grouped]
+            shown.append([""] * hidden + cells[hidden:])
+        return shown
+
+
+def _cell(value: Any, spec: str) -> str:
+    if isinstance(value, Maths):
+        return value
+    if isinstance(value, Estimate) and np.isfinite(value).all():
+        return Maths("${}$ (${}$ to ${}$)".format(*(digits.text(part, spec) for part in value)))
+    number = digits.number(value)
+    if number is not None:
+        return Maths(f"${digits.text(number, spec)}$")
+    return show(None if isinstance(value, Estimate) else value)
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    log: bool = False
+    #: None leaves that end to the data.
+    limits: tuple[float | None, float | None] = (None, None)
+    ticks: Sequence[float] | None = None
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Points, with a band from `low` to `high` if they are given. NaN leaves a gap."""
+
+    name: str
+    x: ArrayLike
+    y: ArrayLike
+    low: ArrayLike | None = None
+    high: ArrayLike | None = None
+    #: Which colour, dashes and marker. By default, those of its place in the panel.
+    look: int | None = None
+    #: "steps" hold each value until the next x. "points" and the filled "dots" have no line, and
+    #: a "guide" is a thin line outside the legend.
+    style: Literal["line", "steps", "points", "dots", "guide"] = "line"
+
+    @classmethod
+    def of(cls, name: str, x: ArrayLike, estimates: Sequence[Estimate], look: int) -> Curve:
+        value, low, high = np.transpose(estimates)
+        return cls(name, x, value, low, high, look)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One plot as data, from which come its picture and its CSV."""
+
+    #: Its files' name.
+    name: str
+    x: Axis
+    y: Axis
+    curves: Sequence[Curve]
+    title: str = ""
+    #: Whether a unit is as long on both axes, as on a map.
+    to_scale: bool = False
+
+    @property
+    def table(self) -> Table:
+        """One row for each point of each curve."""
+        banded = any(curve.low is not None for curve in self.curves)
+        rows = []
+        for curve in self.curves:
+            columns = [curve.x, curve.y, *[curve.low, curve.high] * banded]
+            points = np.column_stack(np.broadcast_arrays(*(np.asarray(c, float) for c in columns)))
+            rows += [(curve.name, *point) for point in points.tolist()]
+        headings = ("Curve", self.x.label, self.y.label, *["Low", "High"] * banded)
+        return Table(self.name, self.title, headings, rows)
+
+
+@dataclass(frozen=True)
+class Figure:
+    """Panels that share a caption."""
+
+    caption: str
+    panels: Sequence[Panel]
+
+
+@dataclass
+class Section:
+    title: str
+    #: What the top of the report says of this section, in a sentence or two each.
+    findings: list[str] = field(default_factory=list)
+    blocks: list[str | Table | Figure] = field(default_factory=list)

@@ -1,0 +1,166 @@
+"""A report as HTML and Markdown, and its tables as CSV and LaTeX. Text stays text in each."""
+
+import base64
+import csv
+import io
+import math
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import jinja2
+
+from crosscheck.intervals import Estimate
+from crosscheck.rendering.document import Figure, Maths, Section, Table
+from crosscheck.text import printable
+
+TITLE = "mimo-das report"
+
+_MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]|~$#!@])")
+_LATEX = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "*": "{*}",
+    "∝": r"$\propto$",
+    "µ": r"$\mu$",
+    "×": r"$\times$",
+    "–": "--",
+}
+#: In LaTeX, text and headings that are longer than these wrap.
+_LONG_CELL, _LONG_HEADING = 24, 11
+#: The characters across a phone. On one, a wider table shows each row as a card.
+_PHONE = 50
+
+
+def _too_wide(table: Table) -> bool:
+    """Headings may wrap, and each column has some padding."""
+    return (
+        sum(
+            1 + max(map(len, [*heading.split(), *cells]))
+            for heading, *cells in zip(table.headings, *table.cells, strict=True)
+        )
+        > _PHONE
+    )
+
+
+def html(sections: Sequence[Section], svgs: Mapping[str, bytes]) -> str:
+    """`svgs` has each panel's picture, by its name."""
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader("crosscheck.rendering", "."),
+        autoescape=True,
+        trim_blocks=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
+    templates.tests["figure"] = lambda block: isinstance(block, Figure)
+    templates.tests["too_wide"] = _too_wide
+    return templates.get_template("page.html").render(title=TITLE, sections=sections, svgs=svgs)
+
+
+def _markdown_text(text: str) -> str:
+    escaped = _MARKDOWN_SPECIAL.sub(r"\\\1", printable(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+
+
+def markdown(sections: Sequence[Section]) -> str:
+    findings = (f"- {_markdown_text(text)}" for section in sections for text in section.findings)
+    parts = [f"# {TITLE}", "\n".join(findings)]
+    for section in sections:
+        parts.append(f"## {_markdown_text(section.title)}")
+        for block in section.blocks:
+            if isinstance(block, str):
+                parts.append(_markdown_text(block))
+            elif isinstance(block, Figure):
+                images = (f"![{panel.name}](figures/{panel.name}.svg)" for panel in block.panels)
+                parts += ["\n".join(images), f"*{_markdown_text(block.caption)}*"]
+            else:
+                rule = ["---:" if numeric else "---" for numeric in block.numeric]
+                text = [
+                    [_markdown_text(cell) for cell in row] for row in (block.headings, *block.cells)
+                ]
+                lines = (f"| {' | '.join(row)} |" for row in (text[0], rule, *text[1:]))
+                parts.append(f"*{_markdown_text(block.caption)}*\n\n" + "\n".join(lines))
+    return "\n\n".join(parts) + "\n"
+
+
+def _csv_cell(value: Any) -> Any:
+    """Numbers keep every digit. Text that a spreadsheet would run gets its mark for text."""
+    if not isinstance(value, str):
+        return "" if value is None or math.isnan(value) else value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def csv_text(table: Table) -> str:
+    """An estimate takes three columns: its value, and the ends of its interval."""
+    columns = []
+    for heading, cells in zip(table.headings, table.columns, strict=True):
+        if any(isinstance(cell, Estimate) for cell in cells):
+            for k, part in enumerate(("", ": low", ": high")):
+                columns.append([heading + part, *(cell and cell[k] for cell in cells)])
+        else:
+            columns.append([heading, *cells])
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    writer.writerows(map(_csv_cell, row) for row in zip(*columns, strict=True))
+    return text.getvalue()
+
+
+def _latex_text(text: str) -> str:
+    if isinstance(text, Maths):
+        parts = enumerate(text.markup.split("$"))
+        return "".join(_latex_maths(part) if k % 2 else _latex_text(part) for k, part in parts)
+    return "".join(_LATEX.get(character, character) for character in printable(text))
+
+
+def _latex_maths(formula: str) -> str:
+    """Plain numbers stay as they are, and 2.5e-07 becomes a power of ten."""
+    if re.fullmatch(r"[\d,.]+", formula):
+        return formula
+
+    def power(match: re.Match[str]) -> str:
+        return ("" if match[1] == "1" else rf"{match[1]} \times ") + f"10^{{{int(match[2])}}}"
+
+    formula = re.sub(r"([\d.]+)e([+-]?\d+)", power, formula)
+    return "$" + re.sub(r"\binf\b", r"\\infty", re.sub(r"(?<=\d),(?=\d)", "{,}", formula)) + "$"
+
+
+def _latex_heading(heading: str, numeric: bool, column: Sequence[str]) -> str:
+    """A long heading over short numbers is stacked, so that the table fits a page."""
+    width = max([_LONG_HEADING, *map(len, column[1:])])
+    if not numeric or isinstance(heading, Maths) or len(heading) <= width:
+        return _latex_text(heading)
+    lines = textwrap.wrap(heading, width, break_long_words=False)
+    return r"\shortstack[r]{" + r"\\".join(rf"\strut {_latex_text(line)}" for line in lines) + "}"
+
+
+def latex(table: Table) -> str:
+    """A `tabular` that needs the package booktabs alone."""
+    rows = [list(table.headings), *table.cells]
+    long = [
+        max(map(len, column)) > _LONG_CELL and not numeric
+        for column, numeric in zip(zip(*rows, strict=True), table.numeric, strict=True)
+    ]
+    wrapped = f"p{{{0.44 / max(2, sum(long)):.2f}\\linewidth}}"
+    columns = "".join(
+        wrapped if wraps else "lr"[numeric]
+        for wraps, numeric in zip(long, table.numeric, strict=True)
+    )
+    headings = map(_latex_heading, table.headings, table.numeric, zip(*rows, strict=True))
+    body = (map(_latex_text, row) for row in rows[1:])
+    head, *lines = (" & ".join(row) + r" \\" for row in (headings, *body))
+    start = [
+        f"% {_latex_text(table.caption)}",
+        rf"\begin{{tabular}}{{{columns}}}",
+        r"\toprule",
+        head,
+        r"\midrule",
+    ]
+    return "\n".join([*start, *lines, r"\bottomrule", r"\end{tabular}", ""])

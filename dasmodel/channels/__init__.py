@@ -1,0 +1,1 @@
+"""From other people's arrays to batches of problems."""

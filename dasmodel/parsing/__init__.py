@@ -1,0 +1,1 @@
+"""Any supported file as named arrays. Nothing is ever unpickled."""

@@ -1,0 +1,182 @@
+"""Any supported file as named values. The format comes from the first bytes, not the suffix."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import groupby, islice, permutations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dasmodel.parsing import decoding, netcdf, npy, parts, table, tree, unsupported
+from dasmodel.parsing.long import Labelled
+from dasmodel.parsing.request import Request, Screen
+from dasmodel.validation import InputError
+
+#: Numeric arrays, object arrays of those (MATLAB's cells) and strings, which also stand for what
+#: cannot be read. A struct's or a group's members are named `outer.inner`.
+Contents = dict[str, Any]
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_NAMES_SHOWN = 20
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the file's name on whatever goes wrong while it is read."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    except (FileNotFoundError, PermissionError, IsADirectoryError, NotADirectoryError) as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except ImportError as error:
+        raise InputError(f"{path}: reading it needs {error.name}: install that") from error
+    except Exception as error:
+        # The libraries behind these formats raise almost anything on a damaged file.
+        cause = " ".join(str(error).split())[:200] or type(error).__name__
+        state = "too large for memory" if isinstance(error, MemoryError) else "cut short"
+        raise InputError(f"{path}: it is {state} or damaged ({cause}): save it again") from error
+
+
+def read(path: Path, variable: str | None = None, screen: Screen | None = None) -> Contents:
+    """What the file holds. Given a `variable`, others may be left unread."""
+    request = Request(variable, screen)
+    found = _nested(path, request)
+    if isinstance(found, Labelled):
+        return {variable or "table": found}
+    return dict(tree.flatten(found, "", request.names))
+
+
+def _nested(path: Path, request: Request) -> Any:
+    with path.open("rb") as file:
+        head = file.read(520)
+    if not head:
+        raise InputError("it is empty")
+    unsupported.refuse_by_head(head)
+    if _HDF5 in (head[:8], head[512:]):
+        from dasmodel.parsing import hdf5
+
+        return hdf5.read(path, request, from_matlab=head.startswith(b"MATLAB"))
+    if head.startswith(b"\x93NUMPY"):
+        return npy.read_array(path, request)
+    if head.startswith((b"PK\3\4", b"PK\5\6")):
+        return npy.read_archive(path, request)
+    if head.startswith((b"CDF\1", b"CDF\2")):
+        return netcdf.read(path, request)
+    if head.startswith(b"PAR1") and b"\0" in head:
+        from dasmodel.parsing import parquet
+
+        return parquet.read(path, request.given)
+    # Version 4 has no signature, but starts with a small integer.
+    named = path.suffix.lower() == ".mat" and (head.startswith(b"MATLAB") or b"\0" in head[:4])
+    if named or head[124:128] in (b"\0\1IM", b"\1\0MI"):
+        from dasmodel.parsing import matlab
+
+        return matlab.read(path, request)
+    text = decoding.read_text(path)
+    unsupported.refuse_touchstone(path, text)
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        return _from_json(decoding.parse_json(text), "")
+    return table.parse_table(text, request.given)
+
+
+def _from_json(value: Any, name: str) -> Any:
+    if isinstance(value, dict):
+        return {key: _from_json(item, f"{name}.{key}".lstrip(".")) for key, item in value.items()}
+    if isinstance(value, str) or value is None:
+        return value
+    try:
+        return np.array(value)
+    except ValueError as error:
+        raise InputError(f"{name or 'the array'} has rows of unequal length") from error
+
+
+def format_of(found: Contents) -> str | None:
+    """The name of the format, if this is one of our own files."""
+    name = found.get("format")
+    return name if isinstance(name, str) and name.startswith("mimo-das-") else None
+
+
+def describe(value: Any) -> str:
+    if not isinstance(value, np.ndarray):
+        return repr(value)[:80]
+    shape = " x ".join(map(str, value.shape)) or "scalar"
+    if value.dtype.kind == "O" and value.size:
+        return f"{shape} cell, the first holding {describe(value.flat[0])}"
+    return f"{shape} {value.dtype.name}"
+
+
+def _is_complex(value: Any) -> bool:
+    return any(map(np.iscomplexobj, tree.leaves(value)))
+
+
+def _arrays(contents: Contents) -> dict[str, np.ndarray]:
+    return {
+        name: value
+        for name, value in contents.items()
+        if isinstance(value, np.ndarray) and value.dtype.kind in "iufcO"
+    }
+
+
+def choose(contents: Contents, variable: str | None) -> tuple[str, np.ndarray]:
+    """The named array or pair of parts, or the only one that there is."""
+    arrays, request = _arrays(contents), Request(variable)
+    if variable is None:
+        names = [name for name, value in arrays.items() if value.size != 1 or value.dtype == object]
+        names = names or list(arrays)
+        if len(names) == 2 and (pair := _pair(arrays, names)):
+            return _joined(arrays, *pair)
+    elif variable in arrays:
+        names = [variable]
+    elif len(request.names) == 2 and all(name in arrays for name in request.names):
+        return _joined(arrays, *request.names)
+    else:
+        dotted = ",".join(request.names)
+        # A struct's name stands for its one complex member.
+        inside = (name for name in arrays if name.startswith(f"{dotted}."))
+        names = [dotted] if dotted in arrays else [n for n in inside if _is_complex(arrays[n])]
+    if len(names) == 1:
+        return names[0], arrays[names[0]]
+
+    kinds = groupby(islice(contents, _NAMES_SHOWN), lambda name: describe(contents[name]))
+    held = ", ".join(f"{', '.join(map(repr, alike))} ({kind})" for kind, alike in kinds)
+    held += f" and {len(contents) - _NAMES_SHOWN} more" if len(contents) > _NAMES_SHOWN else ""
+    missing = f"it has no array {variable!r}; " if variable else ""
+    remedy = "choose one with --variable" if arrays else "give a file with an array of numbers"
+    if pair := _pair(arrays, list(islice(arrays, _NAMES_SHOWN))):
+        remedy += f", or a real and an imaginary part, such as --variable {','.join(pair)}"
+    raise InputError(f"{missing}it holds {held or 'nothing'}: {remedy}")
+
+
+def _pair(arrays: dict[str, np.ndarray], names: list[str]) -> tuple[str, str] | None:
+    """Two of these whose names leave no doubt that they are a real and an imaginary part."""
+    for real, imaginary in permutations(names, 2):
+        if parts.named_as(real, imaginary, parts.CARTESIAN) and _alike(arrays, real, imaginary):
+            return real, imaginary
+    return None
+
+
+def _alike(arrays: dict[str, np.ndarray], one: str, other: str) -> bool:
+    same_shape = arrays[one].shape == arrays[other].shape
+    return same_shape and not _is_complex(arrays[one]) and not _is_complex(arrays[other])
+
+
+def _joined(arrays: dict[str, np.ndarray], real: str, imaginary: str) -> tuple[str, np.ndarray]:
+    if parts.named_as(imaginary, real, parts.CARTESIAN + parts.LETTERS):
+        raise InputError(f"the real part comes first, such as --variable {imaginary},{real}")
+    if parts.named_as(real, imaginary, parts.POLAR) or parts.named_as(imaginary, real, parts.POLAR):
+        raise InputError(
+            f"{real} and {imaginary} are a magnitude and a phase: save the complex array, "
+            "or its real and imaginary parts"
+        )
+    if real == imaginary:
+        raise InputError(f"--variable has {real} twice: give the real, then the imaginary part")
+    return f"{real},{imaginary}", tree.joined(arrays[real], arrays[imaginary], real, imaginary)
+
+
+def other_half(contents: Contents, name: str) -> str | None:
+    """The array beside this one that looks like the other part of the same complex numbers."""
+    arrays = _arrays(contents)
+    beside = (n for n in arrays if name in arrays and parts.are_halves(name, n))
+    return next((n for n in beside if _alike(arrays, name, n)), None)

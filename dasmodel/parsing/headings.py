@@ -1,0 +1,124 @@
+"""What the name of a table's column says that it holds."""
+
+import re
+from enum import Enum, auto
+from typing import Any, NamedTuple, TypeVar
+
+from dasmodel.parsing.axes import CASE_AXES
+
+
+class Kind(Enum):
+    INDEX = auto()
+    #: The whole channel coefficient.
+    VALUE = auto()
+    REAL = auto()
+    IMAGINARY = auto()
+    MAGNITUDE = auto()
+    PHASE = auto()
+    #: Something that is plainly no channel coefficient, such as a distance.
+    OTHER = auto()
+    UNKNOWN = auto()
+
+
+class Meaning(NamedTuple):
+    kind: Kind
+    #: An index's axis. For a part, the rest of its name, which its other part shares.
+    word: str = ""
+    #: "db", "deg" or "rad". For a part that is a mere letter, "i" or "q".
+    unit: str = ""
+
+
+Key = TypeVar("Key")
+
+
+def _by_word(lists: dict[Key, str]) -> dict[str, Key]:
+    return {word: key for key, words in lists.items() for word in words.split()}
+
+
+_AXES = {word: word for word in CASE_AXES} | _by_word(
+    {
+        "rx": "rx receive row",
+        "tx": "tx transmit col column",
+        "rau": "rau ap bs rru rrh trp site",
+        "transmitter": "transmitter",
+        "user": "ue",
+        "case": "trial realization realisation run sample frame slot seed",
+        "time": "timestamp",
+        "packet": "pkt",
+        "subcarrier": "sc subc tone carrier",
+        "frequency": "freq",
+        "path": "path ray",
+    }
+)
+#: Whose antenna it is, in a downlink.
+_ANTENNAS = _by_word({"rx": "rx user receiver", "tx": "tx rau transmitter"})
+_PARTS = _by_word(
+    {
+        Kind.REAL: "real re inphase",
+        Kind.IMAGINARY: "imag im imaginary quadrature",
+        Kind.MAGNITUDE: "magnitude magnitudes mag amplitude amplitudes ampl amp abs modulus",
+        Kind.PHASE: "phase phases pha phi theta angle ang arg",
+    }
+)
+_UNITS = _by_word({"db": "db", "deg": "deg degree degrees", "rad": "rad radian radians"})
+_ANTENNA_WORDS = {"antenna", "ant", "port", "element"}
+_INDEX_WORDS = {"index", "idx", "ind", "id", "no", "nr", "num", "number", "name", "label"}
+_SCALES = {"hz", "khz", "mhz", "ghz", "s", "ms", "us", "ns"}
+_VALUE_WORDS = {
+    "h", "value", "val", "channel", "csi", "coefficient", "coeff", "coef", "complex", "part",
+    "linear", "lin", "in", "of",
+}  # fmt: skip
+_OTHER_WORDS = {
+    "rssi", "rsrp", "snr", "sinr", "dbm", "pathloss", "loss", "distance", "delay", "latitude",
+    "longitude", "timestamp",
+}  # fmt: skip
+_FILLERS = _ANTENNA_WORDS | _INDEX_WORDS | {"h", "part", "csi", "sub", *_UNITS}
+_VOCABULARY = {*_AXES, *_PARTS, *_FILLERS, *_VALUE_WORDS, *_OTHER_WORDS, "gain", "power"}
+_RESPELLED: dict[str, Any] = {
+    r"dBm?|[kMG]?Hz": lambda match: f" {match[0].lower()} ",
+    r"(?i)(?<![a-z])in[ _-]?phase": " inphase ",
+    r"(?i)sub[ _-]?carrier": " subcarrier ",
+    r"\|(.+)\|$": r"abs \1",
+    "°": " deg ",
+    "∠": " phase ",
+}
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+|[^\W_]|[²^/]")
+
+
+def _words(name: str) -> list[str]:
+    """RxIdx, rx_idx and rxidx are all rx and idx."""
+    for pattern, replacement in _RESPELLED.items():
+        name = re.sub(pattern, replacement, name)
+    words = []
+    for word in map(str.lower, _WORD.findall(name[:200])):
+        cuts = ([word[:k], word[k:]] for k in range(1, len(word)) if word not in _VOCABULARY)
+        words += next((c for c in cuts if set(c) <= _VOCABULARY and _FILLERS & set(c)), [word])
+    return words
+
+
+def meaning(name: str) -> Meaning:
+    words = _words(name)
+    core = [word for word in words if word not in _INDEX_WORDS | _ANTENNA_WORDS | _SCALES]
+    if len(core) == 1 and (axis := _AXES.get(core[0])):
+        of_antennas = bool(_ANTENNA_WORDS.intersection(words))
+        return Meaning(Kind.INDEX, _ANTENNAS.get(axis, "") if of_antennas else axis)
+    if core == ["f"] and _SCALES.intersection(words):
+        return Meaning(Kind.INDEX, "frequency")
+
+    unit = next((_UNITS[word] for word in words if word in _UNITS), "")
+    # A gain and a power are the same number in decibels, and only there.
+    idle = _VALUE_WORDS | set(_UNITS) | ({"gain", "power"} if unit == "db" else set())
+    rest = [word for word in words if word not in idle]
+    for k, word in enumerate(rest):
+        if kind := _PARTS.get(word):
+            return Meaning(kind, " ".join(rest[:k] + rest[k + 1 :]), unit)
+    if unit:
+        return Meaning(Kind.MAGNITUDE if unit == "db" else Kind.PHASE, " ".join(rest), unit)
+    for letter, kind in (("q", Kind.IMAGINARY), ("i", Kind.REAL)):
+        if letter in rest:
+            return Meaning(kind, " ".join(word for word in rest if word != letter), letter)
+    if words and not rest:
+        return Meaning(Kind.VALUE)
+    if _OTHER_WORDS.intersection(words) or (words and set(words) <= _INDEX_WORDS):
+        return Meaning(Kind.OTHER)
+    return Meaning(Kind.UNKNOWN, " ".join(rest))

@@ -1,0 +1,239 @@
+"""Long tables, which have a row for each entry of the channel and columns that say which."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dasmodel.numerals import parse_cell
+from dasmodel.parsing import columns as tables
+from dasmodel.parsing.axes import BAND_AXES, CASE, COMPLEX, RAU, ROLES, RX, SPATIAL, TX, parse_axes
+from dasmodel.parsing.columns import Column
+from dasmodel.parsing.headings import Kind
+from dasmodel.parsing.limits import Budget
+from dasmodel.validation import InputError
+
+#: Names a row of the file, from its number among the table's rows.
+Place = Callable[[int], str]
+
+
+class Index(NamedTuple):
+    """A column that is an axis."""
+
+    name: str
+    #: Its name in `--axes`, or "" if its heading does not tell.
+    word: str
+    #: Its place among the columns.
+    order: int
+    #: Its distinct values, in rising order, and each row's position among them.
+    labels: np.ndarray
+    codes: np.ndarray
+
+
+class Labelled(np.ndarray):
+    """A long table's entries, with an axis for each index column."""
+
+    indices: list[Index]
+    #: How the RAUs split the tx axis, where they differ in size.
+    antennas: tuple[int, ...] | None
+    #: What the reader assumed or left out.
+    remarks: list[str]
+
+    def axes(self, text: str | None) -> str:
+        """The array's axes. Those in `text` go to their namesakes, then from left to right."""
+        free, chosen, rest = sorted(self.indices, key=lambda index: index.order), {}, []
+        for part in text.split(",") if text else ():
+            [axis] = parse_axes(part)
+            if axis.role == COMPLEX:
+                raise InputError("--axes has complex: give a table's parts a column each")
+            if namesakes := [k for k, index in enumerate(free) if index.word == axis.word]:
+                chosen[free.pop(namesakes[0]).order] = part
+            else:
+                rest.append(part)
+        unknown = [index for index in free if not index.word]
+        if len(rest) not in (len(free), len(unknown)):
+            listed = sorted(self.indices, key=lambda index: index.order)
+            raise InputError(
+                f"its index columns are {', '.join(repr(index.name) for index in listed)}: say "
+                "what each is with --axes, from left to right, or call them rx, tx, rau, case"
+            )
+        takers = free if len(rest) == len(free) else unknown
+        chosen |= {index.order: part for index, part in zip(takers, rest, strict=True)}
+        return ",".join(chosen.get(index.order, index.word) for index in self.indices)
+
+
+def build(columns: list[Column], asked: Sequence[str], place: Place) -> Labelled:
+    """The array that a table lists. Rows may come in any order, but no entry twice."""
+    remarks: list[str] = []
+    chosen = tables.holding_the_channel(columns, asked)
+    if column := next((column for column in chosen if column.is_text), None):
+        row = next(k for k, cell in enumerate(column.values) if parse_cell(cell or "0") is None)
+        if tables.LIST.search(cell := str(column.values[row])):
+            raise tables.holds_lists(f"the column {column.name!r}")
+        raise InputError(
+            f"{place(row)} has {cell[:40]!r} under {column.name!r}: give a number such as 1.5"
+        )
+    others = {k: c for k, c in enumerate(columns) if all(c is not taken for taken in chosen)}
+    indices = _indices(others, place)
+    if not indices:
+        raise tables.no_matrix(columns)
+    values = tables.coefficients(chosen, remarks.append)
+    _require_distinct(indices, place)
+    remarks += _gaps(indices)
+    for column in chosen:
+        for row in np.flatnonzero(np.isnan(column.values))[:1].tolist():
+            remarks.append(f"{place(row)} has no number under {column.name!r}")
+    used = {index.order for index in indices}
+    if ignored := [
+        repr(column.name)
+        for k, column in others.items()
+        if k not in used and not tables.UNNAMED.fullmatch(column.name)
+    ]:
+        remarks.append(f"the channel is read without the column(s) {', '.join(ignored)}")
+
+    indices, antennas = _within_raus(indices)
+    indices.sort(key=lambda index: ROLES.index(index.word if index.word in ROLES else CASE))
+    shape = tuple(len(index.labels) for index in indices)
+    Budget().spend(shape)
+    codes = tuple(index.codes for index in indices)
+    if len(values) < math.prod(shape):
+        present = np.zeros(shape, bool)
+        present[codes] = True
+        first = np.unravel_index(np.argmin(present), shape)
+        lack = f"it has no row for {_entry(indices, first)}"
+        if all(index.word in SPATIAL for index in indices) or 4 * len(values) < present.size:
+            raise InputError(f"{lack}: give every entry a row, with 0 where there is no link")
+        remarks.append(f"{lack}; {present.size - len(values):,} missing in all")
+    array = np.full(shape, np.nan, np.complex128).view(Labelled)
+    array[codes] = values
+    array.indices, array.antennas, array.remarks = indices, antennas, remarks
+    return array
+
+
+def _index(order: int, column: Column, word: str) -> Index:
+    labels, codes = np.unique(column.values, return_inverse=True)
+    if column.is_text:  # so that ap10 follows ap9
+        padded = [re.sub(r"\d+", lambda digits: digits[0].zfill(20), label) for label in labels]
+        natural = np.argsort(padded, kind="stable")
+        labels, codes = labels[natural], np.argsort(natural)[codes]
+    return Index(column.name, word, order, labels, codes)
+
+
+def _keys(indices: list[Index]) -> np.ndarray:
+    """For each row, a number from 0 that it shares with the rows that have the same indices."""
+    keys = np.zeros(1, np.int64)
+    for index in indices:
+        keys = np.unique(keys * len(index.labels) + index.codes, return_inverse=True)[1]
+    return keys
+
+
+def _distinct(*indices: Index) -> int:
+    return int(_keys(list(indices)).max()) + 1
+
+
+def _indices(columns: dict[int, Column], place: Place) -> list[Index]:
+    """The columns that are named as indices, and as many others as it takes to tell rows apart."""
+    named = [
+        _index(k, c, c.meaning.word) for k, c in columns.items() if c.meaning.kind == Kind.INDEX
+    ]
+    found: list[Index] = []
+    for index in sorted(named, key=lambda index: index.word not in BAND_AXES):
+        if not any(_repeats(index, earlier) for earlier in found):
+            found.append(index)
+    found = [i._replace(word=_word(i, found)) for i in found if not _stamps_rows(i, found)]
+
+    spare = [
+        _index(k, column, "")
+        for k, column in columns.items()
+        if column.meaning.kind not in (Kind.INDEX, *tables.PARTS)
+        and column.values.dtype.kind != "c"
+    ]
+    # A column that differs on every row may be a mere row number, and would hide a repeated entry.
+    repeating = [index for index in spare if len(index.labels) < len(index.codes)]
+    for index in sorted(repeating, key=lambda index: len(index.labels)):
+        if _distinct(*found, index) > _distinct(*found):
+            found.append(index)
+    if _distinct(*found) == 1:  # unless nothing else tells any rows apart
+        lone = [i for i in spare if columns[i.order].meaning.kind == Kind.UNKNOWN]
+        lone = [i for i in lone if len(i.labels) > 1 and not columns[i.order].has_fractions]
+        found += [index for index in lone if not tables.UNNAMED.fullmatch(index.name)][:1]
+    for index in found:
+        values = columns[index.order].values
+        if (empty := values == "" if values.dtype.kind == "U" else np.isnan(values)).any():
+            raise InputError(f"{place(int(np.argmax(empty)))} has no {index.name!r}: fill it in")
+    return sorted(found, key=lambda index: index.order)
+
+
+def _repeats(index: Index, earlier: Index) -> bool:
+    """Whether it only labels the same thing again, as a frequency does a subcarrier."""
+    related = index.word == earlier.word or {index.word, earlier.word}.isdisjoint(
+        (*SPATIAL, "path", "receiver", "transmitter", "")
+    )
+    return related and len(index.labels) == len(earlier.labels) == _distinct(index, earlier)
+
+
+def _stamps_rows(index: Index, indices: list[Index]) -> bool:
+    """Whether it is the time at which each entry was measured, where the others place them all."""
+    others = [other for other in indices if other.word != "time"]
+    grid = math.prod(len(other.labels) for other in others)
+    return index.word == "time" and 1 < len(index.codes) == grid == _distinct(*others)
+
+
+def _word(index: Index, indices: list[Index]) -> str:
+    """Its axis, unless its name could mean an antenna or the device that has it."""
+    words = [other.word for other in indices]
+    if index.word == "transmitter":
+        return RAU if TX in words else ""
+    if index.word == "receiver":
+        return index.word if RX in words else ""
+    return "" if index.word in SPATIAL and words.count(index.word) > 1 else index.word
+
+
+def _entry(indices: list[Index], positions: Sequence[int | np.integer]) -> str:
+    labels = (index.labels[k].item() for index, k in zip(indices, positions, strict=True))
+    shown = (f"{label:.12g}" if isinstance(label, float) else label for label in labels)
+    return ", ".join(f"{index.name} {label}" for index, label in zip(indices, shown, strict=True))
+
+
+def _require_distinct(indices: list[Index], place: Place) -> None:
+    keys = _keys(indices)
+    if (counts := np.bincount(keys)).max() > 1:
+        first, second = np.flatnonzero(keys == np.argmax(counts > 1))[:2].tolist()
+        entry = _entry(indices, [index.codes[first] for index in indices])
+        raise InputError(
+            f"{place(first)} and {place(second)} are both {entry}: delete one, or add a column "
+            "named case that tells them apart"
+        )
+
+
+def _gaps(indices: list[Index]) -> list[str]:
+    """An antenna with no row at all cannot be told from a numbering that skips it."""
+    return [
+        f"the column {index.name!r} skips from {index.labels[k]:g} to {index.labels[k + 1]:g}: "
+        f"only the {len(index.labels)} that have rows are read"
+        for index in indices
+        if index.word in SPATIAL and index.labels.dtype.kind != "U"
+        for k in np.flatnonzero(np.diff(index.labels) > 1)[:1]
+    ]
+
+
+def _within_raus(indices: list[Index]) -> tuple[list[Index], tuple[int, ...] | None]:
+    """Antennas may be numbered across the RAUs, and RAUs may differ in size."""
+    by_word = {index.word: index for index in indices}
+    if RAU not in by_word or TX not in by_word:
+        return indices, None
+    rau, tx = by_word[RAU], by_word[TX]
+    keys = _keys([rau, tx])
+    rows = np.unique(keys, return_index=True)[1]
+    counts = np.bincount(rau.codes[rows])
+    if len(rows) == len(rau.labels) * len(tx.labels):
+        return indices, None
+    rest = [index for index in indices if index is not tx]
+    if (counts == counts[0]).all():
+        within = tx._replace(labels=np.arange(counts[0]), codes=keys % counts[0])
+        return [*rest, within._replace(name=f"{tx.name} (from 0 in each {rau.name})")], None
+    labels = np.array([_entry([rau, tx], [rau.codes[k], tx.codes[k]]) for k in rows])
+    both = Index(f"{rau.name} and {tx.name}", TX, tx.order, labels, keys)
+    return [*(index for index in rest if index is not rau), both], tuple(counts.tolist())

@@ -1,0 +1,57 @@
+"""Parquet tables: long ones, or a matrix with a column for each transmit antenna."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from dasmodel.parsing import columns as tables
+from dasmodel.parsing import long
+from dasmodel.parsing.limits import Budget
+from dasmodel.validation import InputError
+
+
+def read(path: Path, asked: Sequence[str]) -> np.ndarray:
+    with path.open("rb") as stream:
+        file = pq.ParquetFile(stream)
+        Budget().spend((file.metadata.num_rows, file.metadata.num_columns))
+        kept = [field.name for field in file.schema_arrow if not _is_list(field.type)]
+        lists = [name for name in file.schema_arrow.names if name not in kept]
+        table = file.read(kept if lists else None).flatten()
+    names, values = table.column_names, [_values(column) for column in table.columns]
+    # pandas keeps an evenly spaced index in the metadata alone.
+    for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
+        if isinstance(index, dict) and index["name"] is not None:
+            names.append(str(index["name"]))
+            values.append(np.arange(file.metadata.num_rows))
+    if not file.metadata.num_rows or not (names or lists):
+        raise InputError("it holds no numbers")
+    columns = tables.named(names, values)
+    if lists and all(c.meaning.kind not in tables.PARTS for c in columns) and not asked:
+        raise tables.holds_lists(f"the column {lists[0]!r}")
+    if asked or not tables.are_a_matrix(columns):
+        return long.build(columns, asked, lambda row: f"row {row}")
+
+    columns = [column for column in columns if not tables.UNNAMED.fullmatch(column.name)]
+    columns = columns[columns[0].is_text :]
+    if text := [column.name for column in columns if column.is_text]:
+        raise InputError(f"the column {text[0]!r} holds text: give numbers, or delete it")
+    if not columns:
+        raise InputError("it holds no numbers")
+    matrix = np.stack([column.values for column in columns], axis=1, dtype=np.complex128)
+    tables.require_no_indices(matrix, lambda k: columns[k].values.dtype.kind != "c")
+    return matrix
+
+
+def _is_list(kind: pa.DataType) -> bool:
+    return pa.types.is_nested(kind) and not pa.types.is_struct(kind)
+
+
+def _values(column: pa.ChunkedArray) -> np.ndarray:
+    if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
+        return column.to_numpy()
+    if pa.types.is_temporal(column.type):
+        column = column.cast(pa.string())
+    return tables.parse(["" if item is None else str(item) for item in column.to_pylist()])
