@@ -1,6 +1,7 @@
 """What the benchmark records. How fast anything is, is for the benchmark itself to say."""
 
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -26,7 +27,11 @@ def test_a_row_for_every_instance_solver_and_accuracy(command):
     assert {"processor", "cvxpy", "numba"} <= found.objects[0]["environment"].keys()
     run = store.load(Path("results/bench"))
     rows = run.table("sweep")
-    assert len(rows) == 5 * 3 * 3 * 2
+    sizes = [(1, 4, 4), (2, 4, 4), (20, 4, 4), (4, 1, 4), (4, 4, 1)]
+    asked = product(sizes, ("P1", "P2", "P3"), ("newton", "subgradient", "clarabel"), (1e-3, 1e-6))
+    columns = ["raus", "antennas", "receive_antennas", "regime", "solver", "accuracy"]
+    listed = sorted(rows[columns].itertuples(index=False, name=None))
+    assert listed == sorted((*size, *rest) for size, *rest in asked)
     skipped, reached = (rows[rows["outcome"] == name] for name in ("skipped", "reached"))
     assert set(skipped["solver"]) == {"clarabel"}
     assert set(skipped["reason"]) == {"too slow beyond 4 transmit antennas"}
@@ -118,10 +123,23 @@ def test_newtons_flops_per_evaluation_grow_linearly_with_the_raus():
     assert per_evaluation(400) / per_evaluation(40) == pytest.approx(10, rel=0.3)
 
 
+def stopped_clock(calls, rounds):
+    """The first call takes twelve times as long as the others, so each ratio is known."""
+    for call in calls:
+        call()
+    return [12.0] + [1.0] * (len(calls) - 1)
+
+
 def test_every_target_is_measured_and_judged_by_its_own_figure(monkeypatch):
     monkeypatch.setattr(subprocesses, "compile_seconds", lambda: {"solve": 50.0, "select": 11.0})
-    rows = {row["measure"]: row for part in Targets(scale=1e-3).parts() for row in part()}
-    assert len(rows) == 42
-    assert not rows["Seconds to compile with an empty cache"]["met"]
-    assert rows["Result arrays that differ between them"]["met"]
-    assert all(row["value"] >= 0 for row in rows.values())
+    monkeypatch.setattr(timing, "in_turns", stopped_clock)
+    listed = [row for part in Targets(scale=1e-3).parts() for row in part()]
+    rows = {row["measure"]: (round(row["value"], 9), row["met"]) for row in listed}
+    assert len(rows) == len(listed)
+    assert rows["Seconds to compile with an empty cache"] == (61, False)
+    assert rows["Result arrays that differ between them"] == (0, True)
+    assert rows["One thread over two"] == (12, True)
+    assert rows["Batch on one thread, per problem, over one stacked 4x4 eigh"] == (12, False)
+    assert rows["200 RAUs over 20, objective rate"] == (12, True)
+    assert rows["select_batch over solve_batch, on one thread"] == (12, False)
+    assert rows["A limit for each antenna, 16 x 64, over one SVD, power"] == (12, True)

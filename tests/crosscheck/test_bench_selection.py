@@ -6,10 +6,11 @@ import fastsolvers
 from crosscheck.benchmark import selection
 
 
-def test_every_target_has_a_row_of_its_own():
-    rows = [row for part in selection.PARTS for row in part(0, 1e-3)]
-    assert len({row["measure"] for row in rows}) == len(rows) == 14
-    assert all(row["value"] >= 0 for row in rows)
+def test_the_papers_cell_is_proven_and_agrees_with_exhaustive_search():
+    found = {row["measure"]: row for row in selection.papers_cell(0, 0.03)}
+    assert [row["value"] for name, row in found.items() if "exact proves" in name] == [3, 3]
+    [row] = selection.against_exhaustive(0, 1e-3)
+    assert row["value"] < 1e-8
 
 
 def test_a_search_that_proves_nothing_misses_its_targets(monkeypatch):

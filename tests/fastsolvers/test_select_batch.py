@@ -1,8 +1,9 @@
 """Selection over a batch, and what Ctrl-C leaves of it."""
 
 import signal
-import threading
+from collections import Counter
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 import pytest
@@ -29,19 +30,26 @@ def easy_and_endless(*endless):
     return ProblemBatch(H, [1] * 64, 1.0)
 
 
-def interrupted(call, *arguments):
-    fastsolvers.select(Cell().drop())  # compiles
-    timer = threading.Timer(0.5, signal.raise_signal, [signal.SIGINT])
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    timer.start()
-    try:
+@pytest.fixture
+def interrupted(monkeypatch):
+    """Presses Ctrl-C once so many searches have each been at one case for several slices."""
+
+    def run(searches, call, *arguments):
+        def advance(self):
+            going = honest(self)
+            slices[self, self.case] += 1
+            if going and slices[self, self.case] == 5 and next(stuck) == searches:
+                signal.raise_signal(signal.SIGINT)
+            return going
+
+        honest, slices, stuck = search.Search.advance, Counter(), count(1)
+        monkeypatch.setattr(search.Search, "advance", advance)
         with pytest.raises(KeyboardInterrupt) as caught:
             call(*arguments)
-    finally:
-        timer.cancel()
-        signal.signal(signal.SIGINT, handler)
-    assert caught.type is KeyboardInterrupt
-    return caught.value.so_far()
+        assert caught.type is KeyboardInterrupt
+        return caught.value.so_far()
+
+    return run
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -73,18 +81,18 @@ def test_limits_hold_for_each_case(limit):
 
 
 @pytest.mark.parametrize(("threads", "begun"), [(1, [0, 1, 2]), (2, [0, 1, 2, 3, 4])])
-def test_ctrl_c_keeps_the_cases_solved_and_the_best_sets_so_far(threads, begun):
+def test_ctrl_c_keeps_the_cases_solved_and_the_best_sets_so_far(interrupted, threads, begun):
     batch = easy_and_endless(2, 4)
-    cases, kept = interrupted(fastsolvers.select_batch, batch, "exact", threads)
+    cases, kept = interrupted(threads, fastsolvers.select_batch, batch, "exact", threads)
     assert list(cases) == begun
     for case, solution in zip(cases, kept, strict=True):
         assert solution.status == (Status.ITERATION_LIMIT if case in (2, 4) else Status.OPTIMAL)
         assert verify(batch[case], solution).ok
 
 
-def test_ctrl_c_in_select_keeps_the_best_set_and_its_gap():
+def test_ctrl_c_in_select_keeps_the_best_set_and_its_gap(interrupted):
     problem = easy_and_endless(0)[0]
-    kept = interrupted(fastsolvers.select, problem)
+    kept = interrupted(1, fastsolvers.select, problem)
     assert (kept.status, kept.selection.proven) == (Status.ITERATION_LIMIT, False)
     assert 0 < kept.gap == pytest.approx(1 - kept.efficiency / kept.selection.bound)
     assert len(kept.active) < problem.raus

@@ -4,6 +4,7 @@ import os
 import signal
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import clarabel
@@ -27,7 +28,16 @@ def _default_handler():
 
 
 def press_soon():
-    threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+    """Once the calling thread has worked a little more, however long that takes a busy machine."""
+    clock = time.pthread_getcpuclockid(threading.get_ident())
+    enough = time.clock_gettime(clock) + 0.01
+
+    def press():
+        while time.clock_gettime(clock) < enough:
+            time.sleep(0.001)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    threading.Thread(target=press, daemon=True).start()
 
 
 @pytest.mark.parametrize("watched", [True, False])
@@ -68,11 +78,14 @@ def test_clarabel_stops_before_it_has_converged(monkeypatch, capfd):
     class Pressed:
         def __init__(self, *arguments):
             made.append(create(*arguments))
-            self.set_termination_callback = made[0].set_termination_callback
+            self.solve = made[0].solve
 
-        def solve(self):
-            press_soon()
-            return made[0].solve()
+        def set_termination_callback(self, callback):
+            def press_and_ask(progress):
+                signal.raise_signal(signal.SIGINT)
+                return callback(progress)
+
+            made[0].set_termination_callback(press_and_ask)
 
     monkeypatch.setattr(clarabel, "DefaultSolver", Pressed)
     with pytest.raises(KeyboardInterrupt):
