@@ -61,23 +61,47 @@ def problems(
     total_limit: Kinds = None,
     amplifier_efficiency: Span = None,
 ) -> st.SearchStrategy[Problem]:
-    """Problems from −40 to 100 dB, with unequal antennas, limits and circuit powers.
+    """A Hypothesis strategy for problems from −40 to 100 dB, with unequal hardware.
 
-    `families` says what the channels look like, and `floors` where `min_rate` lies. The
-    arguments from `raus` on fix a quantity, or bound it as `(low, high)`, as the options of
-    `mimo-das check` do. Subcarriers, a total limit and lossy amplifiers come on request only.
+    A range is one number or `(low, high)`, as in the options of `mimo-das check`.
+
+    Parameters
+    ----------
+    families : sequence of str
+        What the channels look like, from `FAMILIES`.
+    floors : sequence of str
+        Where `min_rate` lies, from `FLOORS`.
+    max_raus, max_antennas, max_receive_antennas : int
+        The largest sizes, where no range is given.
+    raus, antennas, receive_antennas, snr_db : range, optional
+        The RAUs, the antennas of each, the receive antennas, and each RAU's SNR in dB.
+    subcarriers, amplifier_efficiency : range, optional
+        By default channels are flat, and amplifiers lose nothing.
+    total_limit : str or sequence of str, optional
+        Where a limit on all RAUs lies: "none", "idle", "binding", "small" or "all".
+
+    Returns
+    -------
+    hypothesis.strategies.SearchStrategy
+        Of `dasmodel.Problem`.
+
+    Raises
+    ------
+    dasmodel.InputError
+        For an unknown name, or a range that is empty or beyond the limits.
+
+    Examples
+    --------
+    >>> @hypothesis.settings(max_examples=5)
+    ... @hypothesis.given(problems(raus=(2, 3), antennas=1))
+    ... def test(problem):
+    ...     assert problem.transmit_antennas in (2, 3)
+    >>> test()
     """
+    spans = {name: span for name, span in locals().items() if name in Domain.__annotations__}
+    domain = Domain.of(**spans).sized(max_raus, max_antennas, max_receive_antennas)
     kinds = [validation.choice("families", name, FAMILIES) for name in families or [""]]
     places = [validation.choice("floors", name, FLOORS) for name in floors or [""]]
-    domain = Domain.of(
-        raus=raus,
-        antennas=antennas,
-        receive_antennas=receive_antennas,
-        subcarriers=subcarriers,
-        snr_db=snr_db,
-        total_limit=total_limit,
-        amplifier_efficiency=amplifier_efficiency,
-    ).sized(max_raus, max_antennas, max_receive_antennas)
 
     @st.composite
     def problem(draw: st.DrawFn) -> Problem:
@@ -98,5 +122,21 @@ def problems(
 
 
 def steer(verdict: Verdict, label: str = "gap") -> None:
-    """Inside a `@given` test, guide Hypothesis toward the instances with the largest gaps."""
+    """Inside a `@given` test, guide Hypothesis toward the instances with the largest gaps.
+
+    Parameters
+    ----------
+    verdict : crosscheck.Verdict
+        Of the instance at hand.
+    label : str
+        Tells the calls apart, where one test makes several.
+
+    Examples
+    --------
+    >>> @hypothesis.settings(max_examples=5)
+    ... @hypothesis.given(problems(max_raus=2))
+    ... def test(problem):
+    ...     steer(crosscheck.verify(problem, fastsolvers.solve(problem)))
+    >>> test()
+    """
     target(math.log10(min(1.0, verdict.gap) + 1e-17), label=label)

@@ -1,12 +1,18 @@
 """Keeping users' text as text, and numbers short, wherever they are shown."""
 
 import math
+import sys
 from typing import Any
 
 
 def printable(text: object) -> str:
     """One line, with control characters spelled out."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(text))
+
+
+def note(text: object) -> None:
+    """One line on stderr."""
+    print(printable(text), file=sys.stderr)
 
 
 def show(value: Any) -> str:

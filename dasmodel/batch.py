@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dasmodel import validation
+from dasmodel.fields import PER_CASE
 from dasmodel.problem import Problem, System, full_power_snr, outline
 from dasmodel.validation import Complexes, InputError, Reals, frozen
 
@@ -20,11 +21,38 @@ Several = slice | list[int] | list[bool] | range | NDArray[Any]
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class ProblemBatch(System):
-    """Channels H of shape (case, receive, transmit), with `Problem`'s other arguments.
+    """Many problems, called cases, that share their hardware.
 
-    H of shape (case, subcarrier, receive, transmit) makes wideband problems.
-    `min_rate` may be one value per case, and `distances` one row per case. H is copied unless it
-    is a read-only, C-ordered complex128 array, so freeze a very large one before passing it.
+    `batch[k]` is a `Problem`. A slice, a mask or a list of cases gives a smaller batch.
+
+    Parameters
+    ----------
+    H : array_like
+        (case, receive, transmit), or (case, subcarrier, receive, transmit). It is copied unless it
+        is a read-only, C-ordered complex128 array, so freeze a very large one first.
+    antennas : iterable of int
+        How many transmit antennas each RAU has, in order.
+    power_limits, rf_chain_power, static_power : float or array_like
+        As for `Problem`, in W. One value, or one for each RAU.
+    min_rate : float or array_like
+        In bit/s. One value, or one for each case.
+    distances : array_like, optional
+        In m. One for each RAU, or a row of them for each case.
+    bandwidth, noise_power, total_power_limit, amplifier_efficiency : float
+        As for `Problem`.
+
+    Raises
+    ------
+    InputError
+        As `Problem` does. The message names a case whose channel is not finite.
+
+    Examples
+    --------
+    >>> batch = ProblemBatch(np.ones((3, 2, 4)), (2, 2), 10, min_rate=[0, 1, 2])
+    >>> batch[1:]
+    ProblemBatch(<2 x 2 RAUs of 2 antennas, 2 receive antennas>)
+    >>> batch[2].min_rate
+    2.0
     """
 
     H: Complexes
@@ -54,24 +82,10 @@ class ProblemBatch(System):
                 "or (case, subcarrier, receive, transmit)"
             )
         counts = validation.antenna_counts(antennas, *stack.shape[-2:], *stack.shape[1:-2])
-        super().__init__(
-            stack.shape[1:],
-            counts,
-            power_limits,
-            rf_chain_power,
-            static_power,
-            bandwidth,
-            noise_power,
-            total_power_limit,
-            amplifier_efficiency,
-        )
-        cases = len(stack)
-        vars(self).update(
-            min_rate=validation.one_each("min_rate", min_rate, cases, "case"),
-            distances=None if distances is None else _distances(distances, cases, len(counts)),
-            H=frozen(np.array(stack, np.complex128, order="C", copy=_can_change(stack) or None)),
-        )
-        if cases:
+        super().__init__(stack.shape[1:], counts, locals(), len(stack))
+        own = np.array(stack, np.complex128, order="C", copy=_can_change(stack) or None)
+        vars(self)["H"] = frozen(own)
+        if len(stack):
             snr = full_power_snr(self, self.H)
             worst = int(np.argmax(snr))  # NaN counts as the largest
             validation.require_channel(f"case {worst}: H", self.H[worst], snr[worst])
@@ -87,21 +101,11 @@ class ProblemBatch(System):
 
     def __getitem__(self, case: int | np.integer | Several) -> Problem | ProblemBatch:
         """One case as a Problem. A slice, a mask or a list of cases gives a batch."""
-        if not isinstance(case := picked(case, len(self)), int):
-            return ProblemBatch(
-                frozen(self.H[case]),
-                self.antennas,
-                min_rate=self.min_rate[case],
-                distances=None if self.distances is None else self.distances[case],
-                **self.settings(),
-            )
-        return Problem.from_matrix(
-            self.H[case],
-            self.antennas,
-            min_rate=self.min_rate[case],
-            distances=None if self.distances is None else self.distances[case],
-            **self.settings(),
-        )
+        case = picked(case, len(self))
+        columns = {field.name: getattr(self, field.name) for field in PER_CASE}
+        own = {name: column[case] for name, column in columns.items() if column is not None}
+        make = Problem.from_matrix if isinstance(case, int) else ProblemBatch
+        return make(frozen(self.H[case]), self.antennas, **own, **self.settings())
 
     @property
     def stack(self) -> Complexes:
@@ -137,12 +141,3 @@ def _can_change(array: NDArray[Any]) -> bool:
             return True
         owner = owner.base
     return owner is not None
-
-
-def _distances(distances: ArrayLike, cases: int, raus: int) -> Reals:
-    array = validation.amounts("distances", distances)
-    if array.shape not in ((), (raus,), (cases, raus)):
-        raise InputError(
-            f"distances has shape {array.shape}: give one per RAU ({raus}), or one row per case"
-        )
-    return np.broadcast_to(array, (cases, raus))

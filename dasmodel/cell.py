@@ -8,6 +8,7 @@ import numpy as np
 
 from dasmodel import validation
 from dasmodel.batch import ProblemBatch
+from dasmodel.fields import SHARED
 from dasmodel.problem import Problem
 from dasmodel.validation import Complexes, Reals, frozen
 
@@ -16,11 +17,47 @@ _RAUS_FOR_ONE_AT_THE_CENTRE = 6
 
 @dataclass(frozen=True, kw_only=True)
 class Cell:
-    """The paper's geometry and Table I, in W, Hz and m unless a name says otherwise.
+    """A round cell with RAUs on a ring, in which users are dropped. Defaults are the paper's.
 
-    A drop depends on (seed, index) alone, and its user stands in the same place whatever the
-    number of RAUs. Channels are raw gains; the problem carries the noise power. With several
-    `subcarriers`, each link is a tapped delay line whose rms `delay_spread` is in seconds.
+    A drop is one random user with its channels. It depends on its seed and index alone, and the
+    user stands in the same place for any number of RAUs. At d metres, a link has Rayleigh fading
+    and loses::
+
+        path_loss_db_at_1m + path_loss_db_per_decade log10(d) + shadowing_db N(0, 1)  dB
+
+    Parameters
+    ----------
+    raus, antennas, receive_antennas : int
+        The RAUs, the antennas of each, and the user's antennas.
+    radius : float
+        Of the cell, in m.
+    bandwidth : float
+        In Hz.
+    noise_dbm_per_hz : float
+        The noise density. Channels are raw gains, and the problem carries the noise power.
+    power_limit, rf_chain_power, static_power : float
+        Of each RAU, of each antenna and of each RAU, in W. See `Problem`.
+    path_loss_db_at_1m, path_loss_db_per_decade, shadowing_db : float
+        As in the formula.
+    min_distance : float
+        A nearer user counts as this far, in m.
+    subcarriers : int
+        With several, each link is a tapped delay line whose power decays exponentially.
+    delay_spread : float
+        The rms delay of that line, in s.
+    total_power_limit, amplifier_efficiency : float
+        As for `Problem`.
+
+    Raises
+    ------
+    InputError
+        If a size or an amount is out of range.
+
+    Examples
+    --------
+    >>> cell = Cell(raus=6, radius=500)
+    >>> cell.drops(10, seed=1)[3] == cell.drop(seed=1, index=3)
+    True
     """
 
     raus: int = 4
@@ -47,13 +84,12 @@ class Cell:
         transmit = self.raus * self.antennas
         validation.require_size(self.raus, transmit, self.receive_antennas, self.subcarriers)
         validation.amount("delay_spread", self.delay_spread)
-        validation.share("amplifier_efficiency", self.amplifier_efficiency)
-        if self.total_power_limit is not None:
-            validation.amount("total_power_limit", self.total_power_limit)
-        for name in ("radius", "bandwidth", "min_distance"):
+        for field in SHARED:
+            if field.setting in vars(self):
+                field.scalar(getattr(self, field.setting), field.setting)
+        for name in ("radius", "min_distance"):
             validation.amount(name, getattr(self, name), positive=True)
-        for name in ("power_limit", "rf_chain_power", "static_power", "shadowing_db"):
-            validation.amount(name, getattr(self, name))
+        validation.amount("shadowing_db", self.shadowing_db)
         for name in ("noise_dbm_per_hz", "path_loss_db_at_1m", "path_loss_db_per_decade"):
             level = validation.numbers(name, getattr(self, name), "iuf")
             if level.ndim or not abs(level) <= 500:
@@ -61,10 +97,22 @@ class Cell:
 
     @property
     def noise_power(self) -> float:
+        """Over the whole band, in W."""
         return 10 ** ((self.noise_dbm_per_hz - 30) / 10) * self.bandwidth
 
     def rau_positions(self) -> Reals:
-        """(x, y) of each RAU: a ring, with the first RAU at the centre from six RAUs on."""
+        """Where the RAUs stand: on a ring, with the first at the centre from six RAUs on.
+
+        Returns
+        -------
+        ndarray
+            (x, y) of each RAU, in m from the centre.
+
+        Examples
+        --------
+        >>> Cell(raus=6).rau_positions()[0]
+        array([0., 0.])
+        """
         half_sector = math.pi / self.raus
         ring = 2 * self.radius * math.sin(half_sector) / (3 * half_sector)
         central = int(self.raus >= _RAUS_FOR_ONE_AT_THE_CENTRE)
@@ -73,15 +121,70 @@ class Cell:
         return np.vstack([np.zeros((central, 2)), on_ring])
 
     def user_position(self, seed: int = 0, index: int = 0) -> Reals:
+        """Where the user of a drop stands. Users are uniform over the cell.
+
+        Parameters
+        ----------
+        seed, index : int
+            Which drop, each from 0.
+
+        Returns
+        -------
+        ndarray
+            (x, y), in m from the centre.
+
+        Examples
+        --------
+        >>> bool(np.hypot(*Cell(radius=500).user_position(seed=1)) <= 500)
+        True
+        """
         return self._place_user(seed, index)[0]
 
     def drop(self, seed: int = 0, index: int = 0, *, min_rate: float = 0.0) -> Problem:
+        """One random user with its channels.
+
+        Parameters
+        ----------
+        seed, index : int
+            Which drop, each from 0.
+        min_rate : float
+            In bit/s.
+
+        Returns
+        -------
+        Problem
+            With the `distances` to the RAUs.
+
+        Examples
+        --------
+        >>> Cell().drop(seed=1, min_rate=400e6).H.shape
+        (4, 16)
+        """
         return self.drops(1, seed, first=index, min_rate=min_rate)[0]
 
     def drops(
         self, count: int, seed: int = 0, *, first: int = 0, min_rate: Any = 0.0
     ) -> ProblemBatch:
-        """The drops with indices first, first + 1, ... as a batch."""
+        """Consecutive drops, as a batch.
+
+        Parameters
+        ----------
+        count : int
+            How many.
+        seed, first : int
+            The seed, and the index of the first drop.
+        min_rate : float or array_like
+            In bit/s. One value, or one for each drop.
+
+        Returns
+        -------
+        ProblemBatch
+
+        Examples
+        --------
+        >>> Cell().drops(100).H.shape
+        (100, 4, 16)
+        """
         count = validation.whole_number("count", count, least=0)
         first = validation.whole_number("index", first, least=0)
         sites = self.rau_positions()
@@ -92,35 +195,36 @@ class Cell:
         distances = np.empty((count, self.raus))
         for k in range(count):
             H[k], distances[k] = self._channel(seed, first + k, sites, self.antennas)
-        return ProblemBatch(
-            frozen(H),
-            (self.antennas,) * self.raus,
-            self.power_limit,
-            static_power=self.static_power,
-            distances=distances,
-            **self._shared_arguments(min_rate),
-        )
+        own = self._arguments(min_rate=min_rate, distances=distances)
+        return ProblemBatch(frozen(H), (self.antennas,) * self.raus, **own)
 
     def centralised_drop(self, seed: int = 0, index: int = 0, *, min_rate: float = 0.0) -> Problem:
-        """The same user served from the centre, by one site with all the antennas and power."""
-        H, distances = self._channel(seed, index, np.zeros((1, 2)), self.raus * self.antennas)
-        return Problem(
-            [H],
-            self.raus * self.power_limit,
-            static_power=self.raus * self.static_power,
-            distances=distances,
-            **self._shared_arguments(min_rate),
-        )
+        """The user of a drop, served from the centre by one site with all the antennas and power.
 
-    def _shared_arguments(self, min_rate: Any) -> dict[str, Any]:
-        return {
-            "rf_chain_power": self.rf_chain_power,
-            "min_rate": min_rate,
-            "bandwidth": self.bandwidth,
-            "noise_power": self.noise_power,
-            "total_power_limit": self.total_power_limit,
-            "amplifier_efficiency": self.amplifier_efficiency,
-        }
+        Parameters
+        ----------
+        seed, index : int
+            Which drop, each from 0.
+        min_rate : float
+            In bit/s.
+
+        Returns
+        -------
+        Problem
+            Of one RAU, with the static power of them all.
+
+        Examples
+        --------
+        >>> Cell().centralised_drop().antennas
+        (16,)
+        """
+        H, distances = self._channel(seed, index, np.zeros((1, 2)), self.raus * self.antennas)
+        own = self._arguments(min_rate=min_rate, distances=distances)
+        pooled = {name: self.raus * own[name] for name in ("power_limits", "static_power")}
+        return Problem([H], **own | pooled)
+
+    def _arguments(self, **per_case: Any) -> dict[str, Any]:
+        return {field.name: getattr(self, field.setting) for field in SHARED} | per_case
 
     def _place_user(self, seed: int, index: int) -> tuple[Reals, np.random.Generator]:
         rng = np.random.default_rng(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from itertools import pairwise
@@ -13,10 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dasmodel import validation
+from dasmodel.fields import FIELDS, SHARED
 from dasmodel.validation import Complexes, InputError, Reals, frozen
 
 OBJECTIVES = ("efficiency", "rate", "power")
-_MOST_ENTRIES_SHOWN = 64
+_MOST_ENTRIES_SHOWN, _LONGEST_CALL = 64, 1000
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -44,34 +45,20 @@ class System:
         self,
         shape: tuple[int, ...],
         antennas: tuple[int, ...],
-        power_limits: ArrayLike,
-        rf_chain_power: ArrayLike,
-        static_power: ArrayLike,
-        bandwidth: float,
-        noise_power: float,
-        total_power_limit: float | None,
-        amplifier_efficiency: float,
+        given: Mapping[str, Any],
+        cases: int | None = None,
     ) -> None:
-        raus = len(antennas)
-        if total_power_limit is not None:
-            total_power_limit = validation.amount("total_power_limit", total_power_limit)
-        per_chain = validation.one_each("rf_chain_power", rf_chain_power, raus)
-        static = validation.one_each("static_power", static_power, raus)
+        """`given` holds a value for each of `FIELDS`."""
+        own = {name: f.checked(given[name], len(antennas), cases) for name, f in FIELDS.items()}
         vars(self).update(
+            own,
             antennas=antennas,
             wideband=len(shape) == 3,
             subcarriers=math.prod(shape[:-2]),
             receive_antennas=shape[-2],
-            total_power_limit=total_power_limit,
-            amplifier_efficiency=validation.share("amplifier_efficiency", amplifier_efficiency),
             offsets=frozen(np.cumsum((0, *antennas), dtype=np.int64)),
-            power_limits=validation.one_each("power_limits", power_limits, raus),
-            rf_chain_power=per_chain,
-            static_power=static,
-            circuit_powers=frozen(per_chain * antennas + static),
-            bandwidth=validation.amount("bandwidth", bandwidth, positive=True),
-            noise_power=validation.amount("noise_power", noise_power, positive=True),
         )
+        vars(self)["circuit_powers"] = frozen(self.rf_chain_power * antennas + self.static_power)
 
     @property
     def raus(self) -> int:
@@ -93,7 +80,7 @@ class System:
 
     def settings(self) -> dict[str, Any]:
         """The arguments that `Problem` and `ProblemBatch` take alike."""
-        return {f.name: getattr(self, f.name) for f in fields(System) if f.init}
+        return {f.name: getattr(self, f.name) for f in SHARED}
 
     @property
     def bits_per_nat(self) -> float:
@@ -108,14 +95,63 @@ class System:
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem(System):
-    """A user, the RAUs that may serve it, and the rate that it needs. Immutable.
+    """A user, the remote antenna units (RAUs) that may serve it, and the rate that it needs.
 
-    `channels` holds one N x M_i matrix per RAU, or K x N x M_i for K subcarriers that share the
-    limits. `power_limits`, `rf_chain_power` (per antenna) and `static_power` (per RAU) are in W, as
-    a scalar or one value per RAU. `total_power_limit`, in W, holds for all RAUs together, and
-    amplifiers draw the radiated power over `amplifier_efficiency`. `min_rate` is in bit/s and
-    `distances` in m. `bandwidth` (Hz) and `noise_power` (W) are those of the whole band.
-    `dataclasses.replace(problem, min_rate=...)` makes a changed copy.
+    With the transmit covariance Q, and p_i the trace of RAU i's block of it::
+
+        rate       = bandwidth log2 det(I + H Q H^H / noise_power)  ≥ min_rate
+        consumed   = Σ p_i / amplifier_efficiency + Σ_on (M_i rf_chain_power + static_power)
+        efficiency = rate / consumed,  with p_i ≤ power_limits[i] and Σ p_i ≤ total_power_limit
+
+    K subcarriers share the limits, and each has 1/K of the band and of the noise. A problem is
+    immutable: `dataclasses.replace(problem, min_rate=...)` makes a changed copy.
+
+    Parameters
+    ----------
+    channels : iterable of array_like
+        One complex N x M_i matrix for each RAU, receive by transmit, or K x N x M_i.
+    power_limits : float or array_like
+        What each RAU may radiate, in W. One value for all, or one for each.
+    rf_chain_power : float or array_like
+        Drawn by each antenna of an RAU that is on, in W. One value, or one for each RAU.
+    static_power : float or array_like
+        Drawn by each RAU that is on, in W. One value, or one for each RAU.
+    min_rate : float
+        The minimum rate, or floor, in bit/s.
+    bandwidth : float
+        Of the whole band, in Hz. With the default, rates are in bit/s/Hz.
+    noise_power : float
+        At each receive antenna, over the whole band, in W.
+    distances : array_like, optional
+        From the user to each RAU, in m. Only the strategy "distance" needs them.
+    total_power_limit : float, optional
+        What all RAUs may radiate together, in W.
+    amplifier_efficiency : float
+        Radiated power over the power that the amplifiers draw, above 0 and up to 1.
+
+    Attributes
+    ----------
+    H : ndarray
+        The channels side by side, N x M or K x N x M.
+    antennas : tuple of int
+        M_i for each RAU.
+    raus, transmit_antennas, receive_antennas, subcarriers : int
+        The sizes.
+    circuit_powers : ndarray
+        What each RAU draws while it is on, in W.
+
+    Raises
+    ------
+    InputError
+        If shapes disagree, an amount is negative or not finite, or a size is beyond the limits.
+
+    Examples
+    --------
+    >>> problem = Problem([[[1, 2j]], [[0.5j]]], power_limits=[10, 5], min_rate=2)
+    >>> problem.antennas, problem.H.shape
+    ((2, 1), (1, 3))
+    >>> problem.circuit_powers
+    array([3., 2.])
     """
 
     channels: tuple[Complexes, ...]
@@ -139,33 +175,43 @@ class Problem(System):
         amplifier_efficiency: float = 1.0,
     ) -> None:
         blocks = _blocks(channels)
-        super().__init__(
-            blocks[0].shape,
-            tuple(block.shape[-1] for block in blocks),
-            power_limits,
-            rf_chain_power,
-            static_power,
-            bandwidth,
-            noise_power,
-            total_power_limit,
-            amplifier_efficiency,
-        )
+        super().__init__(blocks[0].shape, tuple(block.shape[-1] for block in blocks), locals())
         H = frozen(np.ascontiguousarray(np.concatenate(blocks, axis=-1, dtype=np.complex128)))
         validation.require_channel("channels", H, full_power_snr(self, H[None])[0])
-        if distances is not None:
-            distances = validation.one_each("distances", distances, len(blocks))
-        vars(self).update(
-            H=H,
-            channels=tuple(H[..., start:stop] for start, stop in pairwise(self.offsets)),
-            min_rate=validation.amount("min_rate", min_rate),
-            distances=distances,
-        )
+        blocks = [H[..., start:stop] for start, stop in pairwise(self.offsets)]
+        vars(self).update(H=H, channels=tuple(blocks))
 
     @classmethod
     def from_matrix(
         cls, H: ArrayLike, antennas: Iterable[int], power_limits: ArrayLike, **same: Any
     ) -> Problem:
-        """Split the columns of H into RAUs: `antennas=(4, 4, 2)` makes three."""
+        """Make a problem by splitting the columns of one matrix into RAUs.
+
+        Parameters
+        ----------
+        H : array_like
+            N x M, receive by transmit, or K x N x M.
+        antennas : iterable of int
+            How many columns each RAU has, in order.
+        power_limits : float or array_like
+            What each RAU may radiate, in W.
+        **same
+            The other arguments of `Problem`.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If `antennas` does not add up to M, and as `Problem` does.
+
+        Examples
+        --------
+        >>> Problem.from_matrix(np.ones((2, 10)), (4, 4, 2), 10).raus
+        3
+        """
         matrix = validation.numbers("H", H)
         if matrix.ndim not in (2, 3):
             raise InputError(
@@ -181,19 +227,47 @@ class Problem(System):
         """H as K x N x M, where a flat channel has K = 1."""
         return self.H if self.wideband else self.H[None]
 
-    def subset(self, raus: Iterable[int]) -> Problem:
-        """The problem that is left when only these RAUs exist, in this order."""
-        keep = [validation.whole_number("an RAU index", i, least=0) for i in raus]
+    def subset(self, raus: Iterable[int] | Iterable[bool]) -> Problem:
+        """The problem that is left when only some RAUs exist.
+
+        Parameters
+        ----------
+        raus : iterable of int or of bool
+            Their indices from 0, in the order wanted, or true or false for each RAU.
+
+        Returns
+        -------
+        Problem
+
+        Raises
+        ------
+        InputError
+            If no RAU is named, one is named twice or does not exist, or a mask has another length.
+
+        Examples
+        --------
+        >>> problem = Problem.from_matrix(np.ones((2, 6)), (3, 2, 1), 10)
+        >>> problem.subset([2, 0]).antennas, problem.subset([True, False, True]).antennas
+        ((1, 3), (3, 1))
+        """
+        keep = self._indices(raus)
+        own = {name: getattr(self, name) for name, each in FIELDS.items() if each.per_rau}
+        kept = {name: values[keep] for name, values in own.items() if values is not None}
+        return replace(self, channels=tuple(self.channels[i] for i in keep), **kept)
+
+    def _indices(self, raus: Any) -> list[int]:
+        if not np.iterable(raus):
+            raise InputError(f"the RAU set is {raus!r:.60}: give a list of indices, or a mask")
+        if (given := list(raus)) and all(isinstance(i, bool | np.bool_) for i in given):
+            if len(given) != self.raus:
+                raise InputError(
+                    f"the mask has {len(given)} entries: give {self.raus}, one per RAU"
+                )
+            given = [i for i, on in enumerate(given) if on]
+        keep = [validation.whole_number("an RAU index", i, least=0) for i in given]
         if not keep or max(keep) >= self.raus or len(set(keep)) < len(keep):
             raise InputError(f"the RAU set is {keep}: give distinct indices below {self.raus}")
-        return replace(
-            self,
-            channels=tuple(self.channels[i] for i in keep),
-            power_limits=self.power_limits[keep],
-            rf_chain_power=self.rf_chain_power[keep],
-            static_power=self.static_power[keep],
-            distances=None if self.distances is None else self.distances[keep],
-        )
+        return keep
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -206,22 +280,24 @@ class Problem(System):
 
     def __repr__(self) -> str:
         """The call that makes a small problem, or an outline of a large one."""
-        values = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
-        channels = values.pop("channels")
-        values = {name: value for name, value in values.items() if not _unused(name, value)}
+        names = (f.name for f in fields(self) if f.name in FIELDS)
+        values = {
+            n: getattr(self, n)
+            for n in names
+            if FIELDS[n].version == 1 or n in changed_fields(self)
+        }
         if self.H.size <= _MOST_ENTRIES_SHOWN:
-            shown = [f"channels={[block.tolist() for block in channels]}"]
+            shown = [f"channels={[block.tolist() for block in self.channels]}"]
             shown += [f"{name}={np.asarray(value).tolist()}" for name, value in values.items()]
-        else:
-            shown = [f"<{outline(self)}>"]
-            shown += [f"{name}={_briefly(value)}" for name, value in values.items()]
-        return f"Problem({', '.join(shown)})"
+            if len(call := f"Problem({', '.join(shown)})") <= _LONGEST_CALL:
+                return call
+        shown = [f"{name}={_briefly(value)}" for name, value in values.items()]
+        return f"Problem(<{outline(self)}>, {', '.join(shown)})"
 
 
-def _unused(name: str, value: Any) -> bool:
-    return (name == "total_power_limit" and value is None) or (
-        name == "amplifier_efficiency" and value == 1
-    )
+def changed_fields(system: System) -> list[str]:
+    """The names of those that are not at their defaults."""
+    return [name for name, each in FIELDS.items() if not each.is_default(getattr(system, name))]
 
 
 def _briefly(value: Any) -> str:
@@ -274,7 +350,8 @@ def _blocks(channels: Any) -> list[NDArray[Any]]:
 def require_solvable(problem: Any, objective: str) -> None:
     """Refuse what is no problem, an unknown objective, and an efficiency with no maximiser."""
     if not isinstance(problem, Problem):
-        raise InputError(f"problem is a {type(problem).__name__}: give a dasmodel.Problem")
+        hint = ", or give a batch to solve_batch or select_batch" * isinstance(problem, System)
+        raise InputError(f"problem is a {type(problem).__name__}: give a dasmodel.Problem{hint}")
     validation.choice("objective", objective, OBJECTIVES)
     if objective == "efficiency" and problem.min_rate == 0:
         require_circuit_power(problem)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import astuple, dataclass, field, fields
 from enum import StrEnum
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dasmodel.batch import Several, picked
+from dasmodel.units import quantity
 from dasmodel.validation import Complexes, Reals
 
 if TYPE_CHECKING:
@@ -21,11 +23,29 @@ _MOST_RAUS_SHOWN = 8
 
 
 class Status(StrEnum):
-    #: The point is feasible and its duality gap is within tolerance, on its active set.
+    """What a solver claims of its answer. Each equals its name in lower case, as text.
+
+    Attributes
+    ----------
+    OPTIMAL
+        The point is feasible, and its duality gap on its active set is within the tolerance.
+    INACCURATE
+        The solver stopped short of the tolerance, and `gap` says by how much.
+    INFEASIBLE
+        The floor is out of reach. The solution holds the most-rate point, and prices that prove it.
+    ITERATION_LIMIT
+        The solver ran out of steps, nodes or time.
+    FAILED
+        It produced no usable point.
+
+    Examples
+    --------
+    >>> fastsolvers.solve(dasmodel.Problem([[[1]]], 1, min_rate=9)).status == "infeasible"
+    True
+    """
+
     OPTIMAL = "optimal"
-    #: The solver stopped short of the tolerance; `gap` says by how much.
     INACCURATE = "inaccurate"
-    #: The floor is out of reach. The solution holds the most-rate point and prices that prove it.
     INFEASIBLE = "infeasible"
     ITERATION_LIMIT = "iteration_limit"
     FAILED = "failed"
@@ -77,28 +97,66 @@ class Solution:
     """A transmit strategy, its figures, and the prices that bound the optimum.
 
     Two are equal if all their fields but `details` are, bit for bit.
+
+    Attributes
+    ----------
+    status : Status
+        What is claimed of it.
+    active : tuple of int
+        The RAUs that are on, sorted, from 0.
+    precoder : ndarray
+        F, in √W: M x streams, or K x M x streams. The rows of inactive RAUs are zero.
+    covariance : ndarray
+        Q = F F^H, in W.
+    rate : float
+        In bit/s.
+    transmit_power : float
+        Radiated by all RAUs, in W, without the amplifiers' loss.
+    rau_powers : ndarray
+        Radiated by each RAU, in W.
+    efficiency : float
+        The rate over all the power that is consumed, in bit/J.
+    prices : ndarray
+        Each RAU's dual variable, in nat/W per channel use. 0 for an inactive RAU.
+    gap : float
+        No answer is better by more than this share. If infeasible, it is the gap of the most rate.
+        Infinite if no feasible point was found.
+    iterations : int
+        The solver's steps.
+    regime : str
+        What decided the answer: "P1" the power limits alone, "P2" the best efficiency, or "P3"
+        the minimum rate.
+    selection : Selection or None
+        From `select`: its `strategy`, whether the set is `proven` best, a `bound` on all sets in
+        bit/J, and the `nodes` visited.
+    trace : tuple
+        With `trace=True`, each step's `loop`, `regime`, `floor`, `rate`, `efficiency` and `gap`.
+    details : mapping
+        The solver's own counts and timings. Its keys may change from release to release.
+
+    Examples
+    --------
+    >>> solution = fastsolvers.solve(dasmodel.Problem([[[1]]], power_limits=3), "rate")
+    >>> solution
+    Solution(optimal, 0.4 bit/J, 2 bit/s, 3 W, active=(0,), gap=0)
+    >>> solution.covariance.real.round(6)
+    array([[3.]])
     """
 
     status: Status
-    #: The RAUs that are on, sorted, from 0.
     active: tuple[int, ...]
-    #: F, one row per transmit antenna, for each subcarrier if any. Inactive RAUs' rows are zero.
-    precoder: Complexes = field(repr=False)
+    precoder: Complexes
     rate: float
     transmit_power: float
     rau_powers: Reals
     efficiency: float
-    #: b_i = floor + λ_i, in nat/W per channel use. 0 for an inactive RAU.
     prices: Reals
-    #: Relative duality gap: of the most rate if infeasible, and infinite with no feasible point.
     gap: float
     iterations: int
-    #: Which of "P1", "P2" and "P3" decided the answer.
     regime: str
     selection: Selection | None = None
-    trace: tuple[Step, ...] = field(default=(), repr=False)
-    #: A solver's own counts and timings. The keys are no part of the public interface.
-    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    trace: tuple[Step, ...] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)
 
     @cached_property
     def covariance(self) -> Complexes:
@@ -106,7 +164,18 @@ class Solution:
         return self.precoder @ self.precoder.conj().swapaxes(-1, -2)
 
     def as_batch(self) -> SolutionBatch:
-        """A batch of this one case, without its trace and details."""
+        """This one case as a batch.
+
+        Returns
+        -------
+        SolutionBatch
+            Without the trace and the details.
+
+        Examples
+        --------
+        >>> len(fastsolvers.solve(dasmodel.Cell().drop()).as_batch())
+        1
+        """
         arrays: dict[str, Any] = {name: np.array([getattr(self, name)]) for name in _ARRAYS}
         arrays["status"], arrays["active"] = np.array([self.status], object), np.empty(1, object)
         arrays["active"][0] = self.active
@@ -127,14 +196,11 @@ class Solution:
         return hash((self.status, tuple(self.active), self.iterations, rate))
 
     def __repr__(self) -> str:
-        shown = {f.name: repr(getattr(self, f.name)) for f in fields(self) if f.repr}
-        if (raus := len(self.prices)) > _MOST_RAUS_SHOWN:
-            for name in ("rau_powers", "prices"):
-                values = getattr(self, name)
-                shown[name] = f"<{np.min(values):.3g} to {np.max(values):.3g}>"
-            if len(self.active) > _MOST_RAUS_SHOWN:
-                shown["active"] = f"<{len(self.active)} of {raus} RAUs>"
-        return f"Solution({', '.join(f'{name}={text}' for name, text in shown.items())})"
+        figures = ((self.efficiency, "bit/J"), (self.rate, "bit/s"), (self.transmit_power, "W"))
+        parts = [str(self.status), *(quantity(value, unit) for value, unit in figures)]
+        count = f"<{len(self.active)} of {np.size(self.prices)} RAUs>"
+        active = self.active if len(self.active) <= _MOST_RAUS_SHOWN else count
+        return f"Solution({', '.join(parts)}, active={active}, gap={self.gap:.2g})"
 
 
 def _same(one: Any, other: Any) -> bool:
@@ -147,10 +213,35 @@ def _same(one: Any, other: Any) -> bool:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SolutionBatch:
-    """`Solution`'s fields as arrays, with the case as the first axis. `batch[k]` is a Solution."""
+    """The fields of `Solution` as arrays, with the case as the first axis.
+
+    `solved[k]` is a `Solution`. A slice, a mask or a list of cases gives a smaller batch.
+
+    Attributes
+    ----------
+    status, regime, iterations, gap : ndarray
+        One entry for each case.
+    rate, transmit_power, efficiency : ndarray
+        One entry for each case, in bit/s, W and bit/J.
+    rau_powers, prices : ndarray
+        (case, RAU).
+    active : ndarray
+        A row of RAU indices for each case, or a tuple for each where the sets were chosen.
+    precoder : ndarray
+        (case, M, streams), or (case, K, M, streams).
+    covariance : ndarray
+        Built for every case at once, which can take gigabytes. For one, use `solved[k].covariance`.
+    selection : Selections or None
+        From `select_batch`: `strategy`, and the arrays `proven`, `bound` and `nodes`.
+
+    Examples
+    --------
+    >>> solved = fastsolvers.solve_batch(dasmodel.Cell().drops(5))
+    >>> solved.efficiency.shape, solved[0].covariance.shape
+    ((5,), (16, 16))
+    """
 
     status: NDArray[np.object_]
-    #: A row of indices for each case, or a tuple for each where the sets were chosen.
     active: NDArray[Any]
     precoder: Complexes
     rate: Reals
@@ -165,6 +256,10 @@ class SolutionBatch:
 
     @cached_property
     def covariance(self) -> Complexes:
+        """F F^H of every case: 16 K M² bytes each, or 600 MB for 2,000 with K = 64 and M = 16.
+
+        `solved.covariance[0]` builds them all. `solved[0].covariance` builds that one alone.
+        """
         return self.precoder @ self.precoder.conj().swapaxes(-1, -2)
 
     def __len__(self) -> int:
@@ -204,7 +299,18 @@ class SolutionBatch:
         return (self[case] for case in range(len(self)))
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each case. `rau_powers` and `prices` take a column for each RAU."""
+        """The figures as a table.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each case. `rau_powers` and `prices` take a column for each RAU.
+
+        Examples
+        --------
+        >>> fastsolvers.solve_batch(dasmodel.Cell().drops(2)).to_frame()["status"].tolist()
+        ['optimal', 'optimal']
+        """
         import pandas as pd
 
         columns = {name: getattr(self, name) for name in FIGURES}
@@ -217,7 +323,8 @@ class SolutionBatch:
         return pd.DataFrame(columns).rename_axis("case")
 
     def __repr__(self) -> str:
-        return f"SolutionBatch(<{len(self)} cases>)"
+        counts = "".join(f", {n:,} {status}" for status, n in Counter(self.status).items())
+        return f"SolutionBatch(<{len(self):,} cases{counts.replace(',', ':', 1)}>)"
 
 
 #: The fields that are one word or number for each case, as tables order them.

@@ -23,7 +23,16 @@ MAX_MAGNITUDE = 1e60
 
 
 class InputError(ValueError):
-    """Bad input. The message names the field, the value and the remedy."""
+    """Bad input, as a `ValueError`. The message names the field, the value and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     dasmodel.Problem([[[1j]]], power_limits=-3)
+    ... except InputError as error:
+    ...     print(error)
+    power_limits is -3: give a value of 0 or more, not in decibels
+    """
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:

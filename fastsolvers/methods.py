@@ -16,12 +16,44 @@ def solve(
     *,
     trace: bool = False,
 ) -> Solution:
-    """Solve a problem with all its RAUs on, to a relative duality gap of `tolerance`.
+    """Find the best transmit covariance Q with all RAUs on, and prove it.
 
-    `objective` is "efficiency" (P0 on a fixed set), "rate" (P1, which ignores `min_rate`) or
-    "power" (P3). `method` is "newton", or the paper's algorithms with a scale-free step
-    ("subgradient") or with the paper's own ("subgradient-published"). With `trace`, the paper's
-    algorithms record every iteration in `Solution.trace`.
+    For the objective "efficiency", in the terms of `dasmodel.Problem`::
+
+        maximise    rate(Q) / consumed(Q)  over Q ⪰ 0
+        subject to  rate(Q) ≥ min_rate,  p_i ≤ power_limits[i],  Σ p_i ≤ total_power_limit
+
+    The first call compiles, and later runs reuse that. To choose the RAUs too, see `select`.
+
+    Parameters
+    ----------
+    problem : dasmodel.Problem
+        For a batch, see `solve_batch`.
+    objective : {"efficiency", "rate", "power"}
+        The most bit/J that meet `min_rate`; the most bit/s, whatever `min_rate` is; or the least
+        radiated W that meet `min_rate`.
+    method : {"newton", "subgradient", "subgradient-published"}
+        Newton's method on the dual, or the paper's algorithms with a scale-free step or its own.
+    tolerance : float
+        The relative duality gap that earns the status "optimal".
+    trace : bool
+        Whether the paper's algorithms record every iteration in `Solution.trace`.
+
+    Returns
+    -------
+    dasmodel.Solution
+        A floor that is out of reach, or a missed tolerance, shows in its `status`.
+
+    Raises
+    ------
+    dasmodel.InputError
+        For an unknown option, or an efficiency with no maximum: no circuit power and no floor.
+
+    Examples
+    --------
+    >>> solution = solve(dasmodel.Cell().drop(seed=1, min_rate=400e6))
+    >>> print(solution.status, round(solution.efficiency / 1e6, 4), "Mbit/J")
+    optimal 12.2207 Mbit/J
     """
     require_solvable(problem, objective)
     tolerance = validation.relative_tolerance(tolerance)

@@ -82,9 +82,33 @@ def solve_batch(
     *,
     tolerance: float = NEWTON_GAP,
 ) -> SolutionBatch:
-    """Solve every case by `newton`, with all RAUs on.
+    """Solve every case as `solve` does by "newton". The results do not depend on `threads`.
 
-    `threads` defaults to the cores that this process may use. The results do not depend on it.
+    Parameters
+    ----------
+    batch : dasmodel.ProblemBatch
+        The cases.
+    objective : {"efficiency", "rate", "power"}
+        The most bit/J that meet `min_rate`; the most bit/s, whatever `min_rate` is; or the least
+        radiated W that meet `min_rate`.
+    threads : int, optional
+        By default, the cores that this process may use.
+    tolerance : float
+        The relative duality gap that earns the status "optimal".
+
+    Returns
+    -------
+    dasmodel.SolutionBatch
+
+    Raises
+    ------
+    dasmodel.InputError
+        As `solve` does.
+
+    Examples
+    --------
+    >>> solve_batch(dasmodel.Cell().drops(100), "rate")
+    SolutionBatch(<100 cases: 100 optimal>)
     """
     if not isinstance(batch, ProblemBatch):
         raise InputError(f"batch is a {type(batch).__name__}: give a dasmodel.ProblemBatch")

@@ -45,16 +45,45 @@ def select(
     node_limit: int | None = None,
     time_limit: float | None = None,
 ) -> Solution:
-    """Choose the active RAUs and the covariance that give the most efficiency.
+    """Choose the RAUs to turn on, and the covariance, that give the most efficiency.
 
-    "exact" (branch and bound) and "exhaustive" prove their set optimal, and their `gap` is over
-    all sets. At `node_limit` nodes or `time_limit` seconds, "exact" returns its best set so far
-    with the status `iteration_limit`. "distance" (the paper's Algorithm 4), "norm" and "all" are
-    heuristics: their status and gap hold on the chosen set alone, and `selection.proven` is False.
-    If no set meets the floor, the answer is `infeasible` and holds all RAUs at the most rate.
+    It is the problem of `solve`, where only the RAUs that are on send and draw circuit power.
+    A long search reports on stderr.
 
-    A long search reports on stderr. Ctrl-C raises a KeyboardInterrupt whose `so_far()` gives the
-    Solution of the best set found.
+    Parameters
+    ----------
+    problem : dasmodel.Problem
+        For a batch, see `select_batch`.
+    strategy : {"exact", "exhaustive", "distance", "norm", "all"}
+        "exact" (branch and bound) and "exhaustive" prove their set best, and their `gap` is over
+        all sets. "distance" (the paper's Algorithm 4), "norm" and "all" are heuristics, whose
+        status and gap hold on the chosen set alone.
+    tolerance : float
+        The relative duality gap that earns the status "optimal".
+    node_limit : int, optional
+        After this many nodes, "exact" returns its best set so far, as "iteration_limit".
+    time_limit : float, optional
+        The same, in seconds.
+
+    Returns
+    -------
+    dasmodel.Solution
+        With `active` and `selection`. If no set meets the floor it is "infeasible", and has all
+        RAUs on at the most rate.
+
+    Raises
+    ------
+    dasmodel.InputError
+        If "distance" has no distances, "exhaustive" has over 22 RAUs, or an RAU alone would draw
+        no circuit power and there is no floor.
+    KeyboardInterrupt
+        At Ctrl-C. Its `so_far()` gives the Solution of the best set found.
+
+    Examples
+    --------
+    >>> best = select(dasmodel.Cell().drop(seed=1, min_rate=400e6))
+    >>> best.active, best.selection.proven
+    ((0, 1), True)
     """
     require_solvable(problem, "efficiency")
     plan = _plan(problem, problem.min_rate > 0, strategy, tolerance, node_limit, time_limit)
@@ -91,11 +120,39 @@ def select_batch(
     node_limit: int | None = None,
     time_limit: float | None = None,
 ) -> SolutionBatch:
-    """`select` for every case, with the limits holding for each. `active` holds a tuple for each.
+    """Choose the RAUs of every case, as `select` does.
 
-    `threads` defaults to the cores that this process may use. The results do not depend on it,
-    unless `time_limit` cuts a search short. Ctrl-C raises a KeyboardInterrupt whose `so_far()`
-    gives the indices of the cases that were begun, and their SolutionBatch.
+    The results do not depend on `threads`, unless `time_limit` cuts a search short.
+
+    Parameters
+    ----------
+    batch : dasmodel.ProblemBatch
+        The cases.
+    strategy : {"exact", "exhaustive", "distance", "norm", "all"}
+        As for `select`.
+    threads : int, optional
+        By default, the cores that this process may use.
+    tolerance : float
+        The relative duality gap that earns the status "optimal".
+    node_limit, time_limit : optional
+        As for `select`, for each case.
+
+    Returns
+    -------
+    dasmodel.SolutionBatch
+        Its `active` holds a tuple for each case.
+
+    Raises
+    ------
+    dasmodel.InputError
+        As `select` does.
+    KeyboardInterrupt
+        At Ctrl-C. Its `so_far()` gives the indices of the cases begun, and their SolutionBatch.
+
+    Examples
+    --------
+    >>> select_batch(dasmodel.Cell().drops(10)).selection.proven.all().item()
+    True
     """
     if not isinstance(batch, ProblemBatch):
         raise InputError(f"batch is a {type(batch).__name__}: give a dasmodel.ProblemBatch")

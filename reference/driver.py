@@ -26,11 +26,38 @@ def solve(
     *,
     tolerance: float = REFERENCE_GAP,
 ) -> Solution:
-    """Solve a problem with all its RAUs on, through CVXPY and "clarabel" or "scs".
+    """Solve the problem of `fastsolvers.solve` as a conic program, through CVXPY.
 
-    The status comes from the duality gap of the returned point and multipliers, against
-    `tolerance`, and not from the backend. A backend's error gives the status `failed`, and one that
-    cannot be imported raises ImportError. `details["form"]` names the program that was solved.
+    The status comes from the duality gap of the point and multipliers, and not from the backend.
+
+    Parameters
+    ----------
+    problem : dasmodel.Problem
+        All its RAUs are on.
+    objective : {"efficiency", "rate", "power"}
+        The most bit/J that meet `min_rate`; the most bit/s, whatever `min_rate` is; or the least
+        radiated W that meet `min_rate`.
+    solver : {"clarabel", "scs"}
+        The backend.
+    tolerance : float
+        The relative duality gap that earns the status "optimal".
+
+    Returns
+    -------
+    dasmodel.Solution
+        A backend's error gives the status "failed". `details["form"]` names the program solved.
+
+    Raises
+    ------
+    dasmodel.InputError
+        For an unknown option, or a program that would not fit in memory.
+    ImportError
+        If the backend cannot be imported.
+
+    Examples
+    --------
+    >>> round(solve(dasmodel.Problem([[[1]]], power_limits=3), "rate").rate, 4)
+    2.0
     """
     require_solvable(problem, objective)
     validation.choice("solver", solver, backends.BACKENDS)

@@ -7,8 +7,11 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+from crosscheck.instances.domain import Domain
 from dasmodel import Problem
 
+#: Everything that the model has beyond the paper's, on bands that every solver takes quickly.
+EXTENDED = Domain.of(subcarriers=(1, 4), total_limit="all", amplifier_efficiency=(0.1, 1))
 ROOT = Path(__file__).parents[1]
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import lambertw
 
 from crosscheck import verify
-from crosscheck.adapters import builtin
+from crosscheck.adapters import registry
 from dasmodel import Problem, Status
 from dasmodel.metrics import OBJECTIVE_FIELD
 from tests.known import assert_matches, cases, gaussian, water_filling
@@ -17,11 +17,11 @@ FIXED = cases("fixed_set")
 ACCURACY = {"newton": 1e-8, "subgradient": 1e-5, "clarabel": 1e-5, "scs": 1e-5}
 
 
-@pytest.mark.parametrize("solver", builtin.SOLVERS)
+@pytest.mark.parametrize("solver", registry.SOLVERS)
 @pytest.mark.parametrize("case", FIXED)
 def test_fixed_set(case, solver):
     problem, objective, expect = case["problem"], case["objective"], case["expect"]
-    solution = builtin.solve(solver, problem, objective)
+    solution = registry.solve(solver, problem, objective)
     claims = solution.status in (Status.OPTIMAL, Status.INFEASIBLE)
     in_the_cell = problem.bandwidth == 20e6
     if solver in ("newton", "clarabel") or (solver in ACCURACY and in_the_cell):
@@ -39,7 +39,7 @@ def test_fixed_set(case, solver):
 @pytest.mark.parametrize("solver", ["newton", "subgradient"])
 @pytest.mark.parametrize("case", cases("wideband"))
 def test_wideband(case, solver):
-    solution = builtin.solve(solver, case["problem"], case["objective"])
+    solution = registry.solve(solver, case["problem"], case["objective"])
     assert_matches(solution, case["expect"], ACCURACY[solver])
     verdict = verify(case["problem"], solution, case["objective"])
     assert verdict.ok, verdict.reason
@@ -49,7 +49,7 @@ def test_wideband(case, solver):
 def test_scs_reaches_a_floor_near_the_most_rate_however_it_rounds(turn):
     [case] = [p.values[0] for p in FIXED if p.id == "paper cell, 1 RAUs: floor at 99.99%"]
     problem = replace(case["problem"], channels=[case["problem"].H * np.exp(1j * turn)])
-    solution = builtin.solve("scs", problem, case["objective"])
+    solution = registry.solve("scs", problem, case["objective"])
     assert_matches(solution, case["expect"], ACCURACY["scs"])
 
 
@@ -66,7 +66,7 @@ class TestClosedForms:
         H = gaussian(3, 4)
         gains = np.linalg.svd(H, compute_uv=False) ** 2
         expected = np.log2(1 + gains * water_filling(gains, limit)).sum()
-        solution = builtin.solve(solver, Problem([H], limit), "rate")
+        solution = registry.solve(solver, Problem([H], limit), "rate")
         assert solution.rate == pytest.approx(expected, rel=ACCURACY[solver])
 
     @pytest.mark.parametrize("gain", [0.5, 20.0, 1e4])
@@ -74,18 +74,18 @@ class TestClosedForms:
         streams, circuit = 2, 3.0
         problem = Problem([math.sqrt(gain) * np.eye(streams)], 100.0)
         d = math.exp(1 + lambertw((gain * circuit / streams - 1) / math.e).real)
-        solution = builtin.solve(solver, problem, "efficiency")
+        solution = registry.solve(solver, problem, "efficiency")
         assert solution.efficiency == pytest.approx(gain / d / math.log(2), rel=ACCURACY[solver])
 
     def test_one_receive_antenna_adds_amplitudes(self, solver):
         """Remark 1: one beam, matched at each RAU, at full power."""
         blocks, limits = [gaussian(1, m, seed=m) for m in (1, 2, 4)], [2.0, 0.5, 7.0]
         amplitude = np.sqrt(limits) @ [np.linalg.norm(h) for h in blocks]
-        solution = builtin.solve(solver, Problem(blocks, limits), "rate")
+        solution = registry.solve(solver, Problem(blocks, limits), "rate")
         assert solution.rate == pytest.approx(math.log2(1 + amplitude**2), rel=ACCURACY[solver])
         assert np.linalg.matrix_rank(solution.covariance, 1e-6) == 1
 
     def test_least_power_inverts_the_rate(self, solver):
         problem = Problem([[[2.0]]], 10.0, min_rate=3.0)
-        solution = builtin.solve(solver, problem, "power")
+        solution = registry.solve(solver, problem, "power")
         assert solution.transmit_power == pytest.approx((2**3 - 1) / 4, rel=ACCURACY[solver])

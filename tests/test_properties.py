@@ -16,7 +16,7 @@ from dasmodel import Problem, Status, bound, metrics
 from dasmodel.metrics import OBJECTIVE_FIELD
 from dasmodel.problem import OBJECTIVES
 from fastsolvers.lagrangian import LN2
-from fastsolvers.paper import Run
+from fastsolvers.paper import Algorithms
 from tests.known import gaussian
 from tests.optima import assert_at_most, assert_same, optimum
 
@@ -147,7 +147,7 @@ def test_dinkelbachs_eta_rises_and_stays_below_the_optimum(problem):
 @SLOW
 @given(unfloored.filter(lambda problem: metrics.usable_raus(problem).any()))
 def test_lemma_2_the_best_efficiency_is_the_root_of_g(problem):
-    run = Run(problem, "subgradient", 1e-7, False)
+    run = Algorithms(problem, "subgradient", 1e-7, False)
     best = fastsolvers.solve(problem)
 
     def G(eta):

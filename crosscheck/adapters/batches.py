@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 import fastsolvers
-from crosscheck.adapters import builtin
+from crosscheck.adapters import registry
 from dasmodel import InputError, ProblemBatch, SolutionBatch, validation
 from dasmodel.problem import OBJECTIVES
 from dasmodel.progress import Ticker
@@ -29,7 +30,7 @@ class Method:
 
     def __post_init__(self) -> None:
         validation.choice("--objective", self.objective, OBJECTIVES)
-        validation.choice("--solver", self.solver, builtin.SOLVERS)
+        validation.choice("--solver", self.solver, registry.SOLVERS)
         if self.select is not None:
             validation.choice("--select", self.select, STRATEGIES)
             if (self.objective, self.solver) != ("efficiency", "newton"):
@@ -49,9 +50,15 @@ class Method:
 
         A selection that is interrupted yields what it has, before the interrupt goes on.
         """
-        tolerance = self.tolerance or builtin.default_tolerance(self.solver)
+        tolerance = self.tolerance or registry.default_tolerance(self.solver)
         if self.select:
-            yield from self._selected(batch, self.select, tolerance)
+            try:
+                limits: Any = {"tolerance": tolerance, "time_limit": self.time_limit}
+                yield np.arange(len(batch)), fastsolvers.select_batch(batch, self.select, **limits)
+            except KeyboardInterrupt as stop:
+                if hasattr(stop, "so_far") and len((found := stop.so_far())[0]):
+                    yield found
+                raise
             return
         size = 1
         if self.solver == "newton":
@@ -63,19 +70,6 @@ class Method:
                 if self.solver == "newton":
                     solved = fastsolvers.solve_batch(part, self.objective, tolerance=tolerance)
                 else:
-                    one = builtin.solve(self.solver, part[0], self.objective, tolerance)
+                    one = registry.solve(self.solver, part[0], self.objective, tolerance)
                     solved = one.as_batch()
                 yield first + np.arange(len(part)), solved
-
-    def _selected(
-        self, batch: ProblemBatch, strategy: str, tolerance: float
-    ) -> Iterator[tuple[np.ndarray, SolutionBatch]]:
-        try:
-            solved = fastsolvers.select_batch(
-                batch, strategy, tolerance=tolerance, time_limit=self.time_limit
-            )
-        except KeyboardInterrupt as stop:
-            if hasattr(stop, "so_far") and len((found := stop.so_far())[0]):
-                yield found
-            raise
-        yield np.arange(len(batch)), solved

@@ -132,21 +132,16 @@ class _Alarm(BaseException):
     """No Exception, so that a solver's own handlers let it through."""
 
 
-class InProcess:
-    """A solver in this process, where closures, debuggers and coverage work.
+def call_here(solve: loading.UserSolver, problem: Problem, timeout: float) -> Reply:
+    """In this process, where closures, debuggers and coverage work.
 
     A signal ends a hang, so that needs the main thread of a POSIX system.
     """
-
-    def __init__(self, solve: loading.UserSolver, timeout: float) -> None:
-        self.solve, self.timeout = solve, timeout
-
-    def __call__(self, problem: Problem) -> Reply:
-        try:
-            with _alarm(self.timeout):
-                return loading.call(self.solve, problem)
-        except _Alarm:
-            raise _too_slow(self.timeout) from None
+    try:
+        with _alarm(timeout):
+            return loading.call(solve, problem)
+    except _Alarm:
+        raise _too_slow(timeout) from None
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import importlib
 import importlib.util
+import inspect
 import sys
 import time
 import traceback
@@ -45,6 +46,20 @@ def load(spec: str, watch: Watch) -> tuple[UserSolver, Path]:
     if not callable(function):
         raise TypeError(f"{name} is a {type(function).__name__}, not a function")
     return function, folder
+
+
+def spec_of(solve: UserSolver | str) -> str | None:
+    """`file.py:function`, if the command line could load this function."""
+    if isinstance(solve, str):
+        return solve
+    if not inspect.isfunction(solve) or solve.__globals__.get(solve.__name__) is not solve:
+        return None
+    file = Path(solve.__code__.co_filename)
+    if not file.is_file():
+        return None
+    if file.is_relative_to(Path.cwd()):
+        file = file.relative_to(Path.cwd())
+    return f"{file}:{solve.__name__}"
 
 
 def _locate(name: str) -> Path | None:

@@ -1,20 +1,23 @@
-"""The solvers in a campaign, ours and the user's, behind one interface."""
+"""The one table of built-in solvers, and the interface behind which ours and users' are called."""
 
 import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from typing import NamedTuple
 
 import fastsolvers
-from crosscheck.adapters import builtin, isolation, loading, octave
+from crosscheck.adapters import isolation, loading, name_clashes, octave
 from crosscheck.adapters.reply import Reply
 from crosscheck.running import provenance, reuse
-from dasmodel import InputError, Problem
-from dasmodel.tolerances import NEWTON_GAP
+from dasmodel import Cell, InputError, Problem, Solution
+from dasmodel.tolerances import NEWTON_GAP, REFERENCE_GAP
+from fastsolvers.methods import METHODS
 from fastsolvers.selection import STRATEGIES
 
+BACKENDS = ("clarabel", "scs")
+SOLVERS = (*METHODS, *BACKENDS)
 SELECTORS = {f"select-{strategy}": strategy for strategy in STRATEGIES}
-BUILT_IN = (*builtin.SOLVERS, *SELECTORS)
+BUILT_IN = (*SOLVERS, *SELECTORS)
 
 
 class Adapter(NamedTuple):
@@ -26,6 +29,34 @@ class Adapter(NamedTuple):
     #: Ours may stop short if they say so. A user's solver is asked for the optimum.
     may_stop_short: bool = False
     strategy: str | None = None
+
+
+def default_tolerance(name: str) -> float:
+    return NEWTON_GAP if name == "newton" or name in SELECTORS else REFERENCE_GAP
+
+
+def require_our_reference() -> None:
+    if hiding := name_clashes.hiding("reference"):
+        raise InputError(hiding)
+
+
+def solve(name: str, problem: Problem, objective: str, tolerance: float | None = None) -> Solution:
+    tolerance = tolerance or default_tolerance(name)
+    if name in SELECTORS:
+        return fastsolvers.select(problem, SELECTORS[name], tolerance=tolerance)
+    if name in METHODS:
+        return fastsolvers.solve(problem, objective, name, tolerance)
+    require_our_reference()
+    import reference  # CVXPY takes a second to import
+
+    return reference.solve(problem, objective, name, tolerance=tolerance)
+
+
+def warm_up(names: Iterable[str] = ()) -> None:
+    """Compile `newton`, and the search if any of these solvers needs it."""
+    fastsolvers.solve(drop := Cell().drop())
+    if not SELECTORS.keys().isdisjoint(names):
+        fastsolvers.select(drop)
 
 
 def require_known(name: str) -> None:
@@ -41,8 +72,8 @@ def identify(names: Iterable[str], timeout: float) -> provenance.Code:
     code = provenance.Code()
     for name in names:
         require_known(name)
-        if name in builtin.BACKENDS:
-            builtin.require_our_reference()
+        if name in BACKENDS:
+            require_our_reference()
         elif name not in BUILT_IN:
             with closing(isolation.Isolated(name, timeout)) as solver:
                 solver.start()
@@ -52,38 +83,47 @@ def identify(names: Iterable[str], timeout: float) -> provenance.Code:
 
 
 @contextmanager
-def enter(name: str, tolerance: float, timeout: float) -> Iterator[Adapter]:
+def enter(name: str, tolerance: float, timeout: float, given: object = None) -> Iterator[Adapter]:
+    """The solver of this name. If a function is `given`, it is that, called in this process."""
+    if callable(given):
+        yield Adapter(
+            name, lambda problem, _: isolation.call_here(given, problem, timeout), tolerance
+        )
+        return
     if name in BUILT_IN:
         yield _built_in(name, tolerance)
         return
-    own = isolation.Isolated(name, timeout)
     # Octave takes seconds to start, so one serves a whole run.
-    with reuse.kept((name, timeout), own) if octave.is_spec(name) else closing(own) as solver:
+    with _process(name, timeout, keep=octave.is_spec(name)) as solver:
         solver.start()
         yield Adapter(name, lambda problem, _: solver(problem), tolerance)
         provenance.record(solver.sources)
 
 
+@contextmanager
+def _process(name: str, timeout: float, keep: bool) -> Iterator[isolation.Isolated]:
+    """With `keep`, the one that earlier shards of this run used."""
+    own = isolation.Isolated(name, timeout)
+    with reuse.scope() as kept, nullcontext() if keep else closing(own):
+        yield kept.setdefault((name, timeout), own) if keep else own
+
+
 def _built_in(name: str, tolerance: float) -> Adapter:
-    strategy = SELECTORS.get(name)
-    if strategy or name == "newton":
+    if default_tolerance(name) == NEWTON_GAP:
         tolerance = min(tolerance, NEWTON_GAP)
-    if name in builtin.BACKENDS:
-        builtin.require_our_reference()
+    if name in BACKENDS:
+        require_our_reference()
         with suppress(Exception):  # Each call then fails, and says why.
             import reference  # noqa: F401 (the import is no part of the first solve's time)
 
     def call(problem: Problem, objective: str) -> Reply:
         started = time.perf_counter()
         try:
-            if strategy:
-                solution = fastsolvers.select(problem, strategy, tolerance=tolerance)
-            else:
-                solution = builtin.solve(name, problem, objective, tolerance)
+            solution = solve(name, problem, objective, tolerance)
         except InputError:
             raise
         except Exception as error:
             raise loading.failure(error) from error
         return Reply(solution, time.perf_counter() - started)
 
-    return Adapter(name, call, tolerance, may_stop_short=True, strategy=strategy)
+    return Adapter(name, call, tolerance, may_stop_short=True, strategy=SELECTORS.get(name))

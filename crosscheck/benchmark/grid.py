@@ -6,11 +6,12 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from crosscheck.adapters import builtin, registry
+from crosscheck.adapters import registry
 from crosscheck.adapters.reply import SolverError
 from crosscheck.benchmark import flops, timing
 from crosscheck.benchmark.rows import Row
-from crosscheck.judging.answers import FORMS, AnswerError
+from crosscheck.checking.specification import Check
+from crosscheck.judging.answers import AnswerError
 from crosscheck.judging.verdict import verify
 from dasmodel import Cell, InputError, Problem, Solution, validation
 from dasmodel.tolerances import VERDICT
@@ -39,7 +40,7 @@ class Grid:
     antennas: tuple[int, ...] = (1, 2, 3, 4, 8, 16)
     receive_antennas: tuple[int, ...] = (1, 2, 4, 8)
     accuracies: tuple[float, ...] = (1e-3, 1e-6, 1e-9)
-    solvers: tuple[str, ...] = builtin.SOLVERS
+    solvers: tuple[str, ...] = registry.SOLVERS
     instances: int = 5
     repeats: int = 3
     seed: int = 0
@@ -54,14 +55,12 @@ class Grid:
 
     def __post_init__(self) -> None:
         validation.choice("--objective", self.objective, QUESTIONS)
-        validation.choice("--form", self.form, FORMS)
         for name in self.solvers:
             if name in registry.SELECTORS:
                 raise InputError(
                     f"--solver is {name!r}, but the sweep keeps every RAU on: give your own "
-                    f"solver, or one of {', '.join(builtin.SOLVERS)}"
+                    f"solver, or one of {', '.join(registry.SOLVERS)}"
                 )
-            registry.require_known(name)
         if self.users and self.objective == "all":
             raise InputError("--objective is 'all', but your solver serves one: choose it")
         for accuracy in self.accuracies:
@@ -69,16 +68,14 @@ class Grid:
                 raise InputError(f"--accuracy is {accuracy:g}: give a gap from 1e-12 to 0.1")
         for axis in self.held:
             validation.choice("--hold", axis, AXES)
-        validation.whole_number("--instances", self.instances)
+        shared = {name: getattr(self, name) for name in ("instances", "seed", "form", "timeout")}
+        Check(solver=list(self.solvers), **shared, **self.held).validate()  # type: ignore[arg-type]
         validation.whole_number("--repeats", self.repeats)
-        validation.whole_number("--seed", self.seed, least=0)
-        if validation.amount("--timeout", self.timeout, positive=True) > 1e6:
-            raise InputError(f"--timeout is {self.timeout:g}: give at most 1e6 seconds")
         self.cells()
 
     @property
     def users(self) -> list[str]:
-        return [name for name in self.solvers if name not in builtin.SOLVERS]
+        return [name for name in self.solvers if name not in registry.SOLVERS]
 
     def cells(self) -> list[Cell]:
         """The paper's cell, but for what is held, with one size changed. That cell comes once."""
@@ -117,7 +114,7 @@ class Grid:
                 continue
             try:
                 rows.append(_measured(solver, problem, accuracy, watch.at(accuracy)))
-                if solver in builtin.BACKENDS and accuracy == headline:
+                if solver in registry.BACKENDS and accuracy == headline:
                     forms = watch.layouts().values()
                     rows += [
                         _measured(solver, problem, accuracy, m) | {"table": "forms"} for m in forms
@@ -127,7 +124,7 @@ class Grid:
         return rows
 
     def _reason_to_skip(self, solver: str, problem: Problem, instance: int, headline: bool) -> str:
-        if solver not in builtin.BACKENDS:
+        if solver not in registry.BACKENDS:
             return ""
         if problem.transmit_antennas > (most := self.skip_above or _SLOW_BEYOND):
             return f"too slow beyond {most} transmit antennas"

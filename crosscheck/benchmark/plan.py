@@ -5,8 +5,7 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-import fastsolvers
-from crosscheck.adapters import builtin, registry
+from crosscheck.adapters import registry
 from crosscheck.benchmark.grid import Grid
 from crosscheck.benchmark.targets import Targets
 from crosscheck.running import environment
@@ -21,16 +20,14 @@ def job(sweep: Grid | None, targets: Targets | None) -> Job:
             partial(sweep.rows, cell, k) for cell in sweep.cells() for k in range(sweep.instances)
         ]
 
-    named = (*(builtin.SOLVERS if targets else ()), *(sweep.solvers if sweep else ()))
-    ours = [name for name in named if name in builtin.SOLVERS]
+    named = (*(registry.SOLVERS if targets else ()), *(sweep.solvers if sweep else ()))
+    ours = [name for name in named if name in registry.SOLVERS]
     code = registry.identify(dict.fromkeys(named), sweep.timeout if sweep else Grid.timeout)
 
     def warm_up() -> None:
-        drop = Cell(raus=2).drop()
-        for name in dict.fromkeys(("newton", *ours)):
-            builtin.solve(name, drop, "rate")
-        if targets:
-            fastsolvers.select(drop)
+        registry.warm_up(["select-exact"] if targets else ())
+        for name in dict.fromkeys(ours):
+            registry.solve(name, Cell(raus=2).drop(), "rate")
 
     settings = {
         "sweep": sweep and asdict(sweep),

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 import fastsolvers
-from crosscheck.adapters import builtin
+from crosscheck.adapters import registry
 from crosscheck.adapters.registry import Adapter
 from crosscheck.adapters.reply import Reply
 from crosscheck.judging.verdict import verify
@@ -91,7 +91,7 @@ class Stopwatch:
 
     def at(self, accuracy: float) -> Measurement:
         """A backend takes its faster layout at the headline accuracy, unless that misses."""
-        if self._solver not in builtin.BACKENDS:
+        if self._solver not in registry.BACKENDS:
             found = self._first(accuracy, None)
             return self._repeated(accuracy, None) if found.gap <= accuracy else found
         layouts, missed = self.layouts(), []
@@ -138,7 +138,7 @@ class Stopwatch:
         if layout:
             solution = attempt(*asked, self._solver, setting, setting, layout=layout)
         else:
-            solution = builtin.solve(self._solver, *asked, setting)
+            solution = registry.solve(self._solver, *asked, setting)
         elapsed = time.perf_counter() - started
         return solution, solution.details.get("solve_seconds", elapsed), elapsed
 

@@ -2,122 +2,106 @@
 
 import inspect
 import os
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import fields
+from typing import Any, get_args
 
-import pandas as pd
+from crosscheck.adapters.loading import UserSolver, spec_of
+from crosscheck.checking import run
+from crosscheck.checking.specification import Check
+from crosscheck.options import overwrites
+from dasmodel import InputError
 
-from crosscheck.adapters import octave
-from crosscheck.adapters.loading import UserSolver
-from crosscheck.checking import failures
-from crosscheck.checking.campaign import DEFAULT_INSTANCES, DEFAULT_TIMEOUT, Campaign
-from crosscheck.checking.result import Result
-from crosscheck.checking.trial import Rules
-from crosscheck.instances.domain import Domain, Kinds, Span
-from crosscheck.instances.families import FAMILIES
-from crosscheck.instances.saved import Saved
-from crosscheck.instances.seeded import Corpus
-from crosscheck.running import reuse
-from dasmodel import InputError, validation
-from dasmodel.problem import OBJECTIVES
-from dasmodel.tolerances import VERDICT
-
-Place = str | os.PathLike[str]
+_SYNONYMS = {"families": "family", "failures_folder": "failures"}
 
 
 def assert_solver(
-    solve: UserSolver | Place | None = None,
+    solve: UserSolver | str | os.PathLike[str] | None = None,
     objective: str = "efficiency",
-    *,
-    families: str | Sequence[str] = FAMILIES,
-    instances: int = DEFAULT_INSTANCES,
-    seed: int = 0,
-    tolerance: float = VERDICT,
-    timeout: float = DEFAULT_TIMEOUT,
-    failures_folder: Place = "failures",
-    raus: Span = None,
-    antennas: Span = None,
-    receive_antennas: Span = None,
-    subcarriers: Span = None,
-    snr_db: Span = None,
-    floor: Kinds = None,
-    total_limit: Kinds = None,
-    amplifier_efficiency: Span = None,
-    form: str = "covariance",
-    all_sets: bool = False,
-    min_optimal: float | None = None,
-    problem: Place | None = None,
-    answers: Place | None = None,
-    accept: str | Sequence[str] = (),
+    **options: Any,
 ) -> None:
-    """Raise AssertionError unless `solve` is right on every instance of `mimo-das check`.
+    """Raise AssertionError unless a solver is right on every instance of `mimo-das check`.
 
-    `solve` takes a Problem and returns a covariance, a Solution, or None for infeasible. It may be
-    the path of a .m file instead, or be left out for a folder of `answers`. The keywords are the
-    command's options, with `(low, high)` for a range. With `all_sets`, every set must be the best,
-    unless `min_optimal` gives a lower share. The first failure of each symptom is shrunk and saved,
-    and the message says how to replay it.
+    The first failure of each symptom is shrunk and saved, and the message says how to replay it.
+    The keywords are the command's options, with `(low, high)` for a range. With `all_sets`, every
+    set must be the best, unless another keyword says how much less will do.
+
+    Parameters
+    ----------
+    solve : callable, path-like or str, optional
+        A function from a Problem to a covariance, a Solution, or None for infeasible, which is
+        called in this process. Or a .m file, or any name that `solver` takes.
+    objective : {"efficiency", "rate", "power"}
+        What the solver optimises.
+    families, failures_folder
+        Other names for `family` and `failures`.
+    (options)
+
+    Raises
+    ------
+    AssertionError
+        If an answer is wrong or missing, or worse than the baseline.
+    dasmodel.InputError
+        If the options make no sense, or the solver does not load.
+
+    Examples
+    --------
+    >>> assert_solver(fastsolvers.solve, family="paper", raus=(2, 6), instances=10)
     """
     __tracebackhide__ = True
-    validation.choice("objective", objective, OBJECTIVES)
-    domain = Domain.of(
-        raus=raus,
-        antennas=antennas,
-        receive_antennas=receive_antennas,
-        subcarriers=subcarriers,
-        snr_db=snr_db,
-        floor=floor,
-        total_limit=total_limit,
-        amplifier_efficiency=amplifier_efficiency,
-    )
-    corpus: Corpus | Saved = Corpus(seed, _names(families), objective, domain=domain)
-    if problem is not None:
-        corpus = Saved.read(Path(problem), objective, domain)
-    campaign = Campaign((), corpus, instances, tolerance, timeout, rules=Rules.of(form, all_sets))
-    campaign = _entered(campaign, solve, answers)
-    least = float(all_sets) if min_optimal is None else min_optimal
-
-    with reuse.scope():
-        rows = pd.DataFrame(campaign.rows(range(campaign.instances)))
-        outcome = Result.of(rows, least, _names(accept))
-        if outcome.ok:
-            return
-        specs = {name: spec for name, own in campaign.functions.items() if (spec := _spec(own))}
-        shrunk = list(failures.explain(campaign, outcome.to_explain, Path(failures_folder), specs))
-    lines = [f"{len(outcome.faults)} of {len(rows)} answers are not right."]
-    lines = lines[: len(outcome.faults)] + [f"{worse.reason}." for worse in outcome.regressions]
-    lines += (line for failure in shrunk for line in failure.lines())
-    if not shrunk:
-        examples = outcome.faults.drop_duplicates("symptom")
+    check = _check(solve, objective, options)
+    specs = list(map(spec_of, check.solvers.values()))
+    overwrites.require_apart(Check, vars(check) | {"solver": specs})
+    if check.export:
+        run.export(check, check.export)
+        return
+    result = run.run_check(check, here=True)
+    if result.ok:
+        return
+    lines = [f"{len(result.faults)} of {len(result.rows)} answers are not right."]
+    lines = lines[: len(result.faults)]
+    for worse in result.regressions:
+        lines.append(f"{worse.instance}: " * (worse.instance != "all") + f"{worse.reason}.")
+    lines += (line for failure in result.failures for line in failure.lines())
+    if not result.failures:
+        examples = result.faults.drop_duplicates("symptom")
         lines += (f"{row.instance}: {row.reason}" for row in examples.itertuples())
     raise AssertionError("\n".join(lines))
 
 
-def _names(given: str | Sequence[str]) -> tuple[str, ...]:
-    return (given,) if isinstance(given, str) else tuple(given)
+def _check(solve: object, objective: str, options: dict[str, Any]) -> Check:
+    assert_solver.__signature__.bind(**options)  # type: ignore[attr-defined]
+    if solve is not None:
+        options["solve"] = os.fspath(solve) if isinstance(solve, os.PathLike) else solve
+    for other, name in (_SYNONYMS | {"solve": "solver"}).items():
+        if other in options:
+            if name in options:
+                raise InputError(f"{other} and {name} are both given: give one")
+            options[name] = options.pop(other)
+    if solve is not None and options.get("answers") is not None:
+        raise InputError("solve and answers are both given: give one")
+    others = solve is None and any(map(options.get, ("solver", "answers", "export")))
+    if not (others or callable(solve) or isinstance(solve, str | os.PathLike)):
+        raise InputError(f"solve is {solve!r}: give a function of a Problem, or a .m file")
+    if options.get("min_optimal") is None:
+        options["min_optimal"] = float(
+            bool(options.get("all_sets") and not options.get("baseline"))
+        )
+    return Check(objective=objective, **options)
 
 
-def _entered(campaign: Campaign, solve: object, answers: Place | None) -> Campaign:
-    if answers is not None:
-        if solve is not None:
-            raise InputError("solve and answers are both given: give one")
-        return campaign.with_answers(Path(answers))
-    if callable(solve):
-        name = getattr(solve, "__name__", repr(solve))
-        return replace(campaign, solvers=(name,), functions={name: solve})
-    if isinstance(solve, str | os.PathLike) and octave.is_spec(file := os.fspath(solve)):
-        return replace(campaign, solvers=(file,))
-    raise InputError(f"solve is {solve!r}: give a function of a Problem, or a .m file")
+def _list_options() -> None:
+    """Give `help` the command's options as the keywords."""
+    own = list(inspect.signature(assert_solver).parameters.values())[:-1]
+    options = [field for field in fields(Check) if field.name != "objective"]
+    defaults = {field.name: field.default for field in options}
+    defaults |= {other: defaults[name] for other, name in _SYNONYMS.items()}
+    kind = inspect.Parameter.KEYWORD_ONLY
+    own += [inspect.Parameter(name, kind, default=value) for name, value in defaults.items()]
+    vars(assert_solver)["__signature__"] = inspect.Signature(own)
+    listed = "\n".join(f"{field.name}\n    {get_args(field.type)[-1].help}" for field in options)
+    assert_solver.__doc__ = inspect.cleandoc(assert_solver.__doc__ or "").replace(
+        "(options)", listed
+    )
 
 
-def _spec(solve: UserSolver) -> str | None:
-    """`file.py:function`, if the command line could load this function."""
-    if not inspect.isfunction(solve) or solve.__globals__.get(solve.__name__) is not solve:
-        return None
-    file = Path(solve.__code__.co_filename)
-    if not file.is_file():
-        return None
-    if file.is_relative_to(Path.cwd()):
-        file = file.relative_to(Path.cwd())
-    return f"{file}:{solve.__name__}"
+_list_options()

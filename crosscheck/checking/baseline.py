@@ -6,13 +6,13 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from dasmodel import InputError, atomic
-from dasmodel.parsing import contents, decoding
+from dasmodel import InputError, atomic, validation
 from dasmodel.storage import records
 
 FORMAT, VERSION = "mimo-das-baseline", 3
 UNSETTLED, ACCEPTED = "unsettled", "accepted"
 FIGURES = ("gap", "residual", "iterations", "loss", "violation")
+_SELECTION_RAUS = 4
 _SETTINGS_OF_VERSION_1 = {
     *("seed", "families", "objective", "instances", "tolerance"),
     *("max_raus", "max_antennas", "max_receive_antennas"),
@@ -30,6 +30,8 @@ class Baseline(NamedTuple):
     results: Results
     #: By solver, then by figure: the most that rounding moved it on any one instance.
     noise: dict[str, dict[str, float]]
+    #: The most RAUs that our selection strategies met. Before version 3, it was always this.
+    selection_raus: int = _SELECTION_RAUS
 
     @property
     def accepted(self) -> dict[tuple[str, str], str]:
@@ -46,7 +48,8 @@ class Baseline(NamedTuple):
         """The oldest whose readers hold a solver to all that is recorded here."""
         entries = (entry for own in self.results.values() for entry in own.values())
         sized = {ACCEPTED: {"loss", "violation"}, UNSETTLED: {"gap"}}
-        if any(entry.keys() & sized.get(entry["status"], ()) for entry in entries):
+        sizes = any(entry.keys() & sized.get(entry["status"], ()) for entry in entries)
+        if sizes or self.selection_raus != _SELECTION_RAUS:
             return 3
         return 1 if self.corpus.keys() == _SETTINGS_OF_VERSION_1 and not self.accepted else 2
 
@@ -59,8 +62,10 @@ def write(path: Path, baseline: Baseline) -> None:
             f"    {json.dumps(name)}: {json.dumps(entry)}" for name, entry in instances.items()
         )
         blocks.append(f"  {json.dumps(solver)}: {{\n" + ",\n".join(lines) + "\n  }")
-    head = json.dumps({"format": FORMAT, "version": baseline.version, "corpus": baseline.corpus})
-    head = f'{head[:-1]},\n"noise": {json.dumps(baseline.noise, indent=2)}'
+    said = {"format": FORMAT, "version": baseline.version, "corpus": baseline.corpus}
+    if baseline.version > 2:
+        said["selection_raus"] = baseline.selection_raus
+    head = f'{json.dumps(said)[:-1]},\n"noise": {json.dumps(baseline.noise, indent=2)}'
     atomic.write_text(path, head + ',\n"results": {\n' + ",\n".join(blocks) + "\n}}\n")
 
 
@@ -71,11 +76,7 @@ def read(path: Path, corpus: dict[str, Any], solvers: Collection[str], updating:
         if updating:
             return Baseline(corpus, {}, {})
         raise InputError(f"--baseline {path} does not exist: make it with --update-baseline")
-    with contents.reading(path):
-        stored = decoding.parse_json(decoding.read_text(path))
-        if not isinstance(stored, dict) or stored.get("format") != FORMAT:
-            raise InputError(f"it is no {FORMAT} file: give another --baseline")
-        records.require_version(stored.get("version"), VERSION)
+    with records.reading_json(path, FORMAT, VERSION, "give another --baseline") as stored:
         results = {
             solver: {name: _entry(entry) for name, entry in instances.items()}
             for solver, instances in stored["results"].items()
@@ -93,7 +94,8 @@ def read(path: Path, corpus: dict[str, Any], solvers: Collection[str], updating:
             if solver not in results and not updating:
                 raise InputError(f"it has no record of {solver!r}: {remedy}")
         noise = {solver: _figures(stored["noise"][solver]) for solver in results}
-        return Baseline(corpus, results, noise)
+        raus = stored.get("selection_raus", _SELECTION_RAUS)
+        return Baseline(corpus, results, noise, validation.whole_number("selection_raus", raus))
 
 
 def _entry(stored: Entry) -> Entry:

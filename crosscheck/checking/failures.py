@@ -1,27 +1,21 @@
 """A failure, shrunk and saved, with the command that replays it."""
 
-import os
-import shlex
 import textwrap
-from collections.abc import Iterator, Mapping
-from pathlib import Path
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple
 
-import mslex
 import pandas as pd
 
 import dasmodel
-from crosscheck.checking.campaign import DEFAULT_TIMEOUT, Campaign
+from crosscheck.adapters import loading
+from crosscheck.checking.campaign import Campaign
 from crosscheck.checking.trial import SHORT, Row
 from crosscheck.instances import saved
 from crosscheck.instances.shrinking import shrink
 from dasmodel import InputError, Problem, atomic
 from dasmodel.problem import outline
-from dasmodel.tolerances import VERDICT
 
-_SHRINK_SECONDS = 20.0
-_LONGEST_PROBLEM_SHOWN = 400
-_WINDOWS = os.name == "nt"
+_SHRINK_SECONDS, _LONGEST_PROBLEM_SHOWN = 20.0, 400
 
 
 class Failure(NamedTuple):
@@ -44,36 +38,26 @@ class Failure(NamedTuple):
         ]
 
 
-def command_line(words: list[str]) -> str:
-    """Quoted for this system's shell: cmd.exe on Windows, and a POSIX one elsewhere."""
-    return mslex.join(words) if _WINDOWS else shlex.join(words)
-
-
-def explain(
-    campaign: Campaign, rows: pd.DataFrame, folder: Path, specs: Mapping[str, str] | None = None
-) -> Iterator[Failure]:
-    """Shrink the first of these rows that shows each symptom, for each solver, into `folder`.
-
-    `specs` is how the command line would name the solvers that are called in this process.
-    """
+def explain(campaign: Campaign, rows: pd.DataFrame) -> Iterator[Failure]:
+    """Shrink and save the first of these rows that shows each symptom, for each solver."""
+    check = campaign.check
     for row in rows.drop_duplicates(["solver", "symptom"]).to_dict("records"):
-        solver = row["solver"]
+        solver, objective = row["solver"], row["objective"]
         if not campaign.can_call(solver):
             continue
         smallest, reason = _shrunk(campaign, row)
-        shown = repr(smallest)
-        if len(shown) > _LONGEST_PROBLEM_SHOWN:
-            shown = f"Problem(<{outline(smallest)}>)"
         # Named after its content, so that it never replaces another failure.
-        path = folder / f"{row['objective']}-{saved.digest(smallest)}.json"
+        path = check.failures / f"{objective}-{saved.digest(smallest)}.json"
         try:
-            atomic.make_folder(folder)
+            atomic.make_folder(check.failures)
             dasmodel.save(smallest, path)
         except InputError as error:
             file, replay = "", f"none, as the problem is not saved ({error})"
         else:
-            spec = (specs or {}).get(solver) if solver in campaign.functions else solver
-            file, replay = str(path), _replay(campaign, row, path, spec)
+            spec = loading.spec_of(check.solvers[solver])
+            file, replay = str(path), check.replay(spec, objective, path, row["outcome"] == SHORT)
+        if len(shown := repr(smallest)) > _LONGEST_PROBLEM_SHOWN:
+            shown = f"Problem(<{outline(smallest)}>)"
         yield Failure(solver, row["instance"], reason, shown, file, replay, row["symptom"])
 
 
@@ -92,20 +76,3 @@ def _shrunk(campaign: Campaign, row: Row) -> tuple[Problem, str]:
 
         smallest = shrink(instance.problem, fails, _SHRINK_SECONDS, campaign.corpus.domain)
     return smallest, reasons[smallest]
-
-
-def _replay(campaign: Campaign, row: Row, path: Path, spec: str | None) -> str:
-    """A command, or a call for a function that no command can load."""
-    defaults = {"tolerance": VERDICT, "timeout": DEFAULT_TIMEOUT, "form": "covariance"}
-    given: dict[str, Any] = {"tolerance": campaign.tolerance, "timeout": campaign.timeout}
-    given |= campaign.rules._asdict() | {"min_optimal": int(row["outcome"] == SHORT)}
-    given = {name: value for name, value in given.items() if value and value != defaults.get(name)}
-    domain = campaign.corpus.domain
-    if spec is None:
-        given |= domain.settings() | {"problem": str(path)}
-        keywords = ", ".join(f"{name}={value!r}" for name, value in given.items())
-        return f"crosscheck.assert_solver(solve, {row['objective']!r}, {keywords})"
-    words = ["mimo-das", "check", "--solver", spec, "--objective", row["objective"]]
-    for name, value in given.items():
-        words += [f"--{name.replace('_', '-')}"] + [str(value)] * (value is not True)
-    return command_line([*words, *domain.options(), "--problem", str(path)])

@@ -84,7 +84,7 @@ def record(kept: Baseline, runs: Iterable[pd.DataFrame]) -> Baseline:
             figure: max(_spread(entries, figure) for entries in repeats.values())
             for figure in _MOVED_BY_ROUNDING
         }
-    return Baseline(kept.corpus, results, noise)
+    return kept._replace(results=results, noise=noise)
 
 
 def _worst(entries: list[Entry]) -> Entry:

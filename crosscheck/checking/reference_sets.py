@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 from itertools import combinations
 
-from crosscheck.adapters import builtin
+from crosscheck.adapters import registry
 from crosscheck.adapters.reply import SolverError
 from dasmodel import InputError, Problem, Solution, Status, bound
 from dasmodel.tolerances import VERDICT
@@ -20,7 +20,7 @@ def reference_optimum(problem: Problem) -> tuple[float, float]:
     for size in range(problem.raus, 0, -1):  # a problem that is too large is refused at once
         for members in combinations(range(problem.raus), size):
             part = problem.subset(members)
-            solution = builtin.solve("clarabel", part, "efficiency")
+            solution = registry.solve("clarabel", part, "efficiency")
             if solution.status != Status.INFEASIBLE:
                 reached = max(reached, solution.efficiency if solution.gap < 1 else 0.0)
                 ceiling = max(ceiling, bound.optimum_bound(part, solution.prices, "efficiency"))

@@ -36,8 +36,6 @@ class Result:
         recorded: Mapping[tuple[str, str], str] | None = None,
     ) -> "Result":
         """`accept` names instances. `recorded` has the accepted symptom by solver and instance."""
-        if not 0 <= min_optimal <= 1:
-            raise InputError(f"min_optimal is {min_optimal!r}: give a share from 0 to 1")
         result = cls(rows.assign(accepted=False))
         if accept or recorded:
             result._accept(accept, recorded or {})

@@ -12,7 +12,7 @@ from crosscheck.judging import answers
 from crosscheck.judging.faults import Symptom, named
 from crosscheck.judging.residuals import RESIDUALS
 from crosscheck.judging.verdict import Verdict, verify
-from dasmodel import InputError, Solution, Status, validation
+from dasmodel import InputError, Solution, Status
 from dasmodel.metrics import OBJECTIVE_FIELD
 from dasmodel.problem import require_solvable
 
@@ -39,10 +39,6 @@ class Rules(NamedTuple):
     form: str = "covariance"
     #: Whether solvers choose the RAUs too, and are scored against the best set.
     all_sets: bool = False
-
-    @classmethod
-    def of(cls, form: str, all_sets: bool) -> "Rules":
-        return cls(validation.choice("form", form, answers.FORMS), bool(all_sets))
 
 
 def trial(adapter: Adapter, instance: Instance, rules: Rules) -> Row:

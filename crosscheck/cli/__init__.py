@@ -5,6 +5,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import copy_context
 from pathlib import Path
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
@@ -13,9 +14,10 @@ from typer.core import TyperCommand
 from typer.models import ArgumentInfo
 
 from crosscheck.cli import bench, check, report, solve, stdio, study, sweep, verify
-from crosscheck.cli.output import BAD_INPUT, note
-from crosscheck.options import overwrites
-from dasmodel import InputError
+from crosscheck.cli.output import BAD_INPUT
+from crosscheck.options import flags, groups, overwrites
+from crosscheck.text import note
+from dasmodel import InputError, naming
 
 _INTERRUPTED = 130
 _VALUES = {int: "N", float: "NUMBER", Path: "PATH", str: "TEXT"}
@@ -56,8 +58,8 @@ for command in (
     study.study,
     report.report,
 ):
-    _name_values(command)
-    app.command(cls=_Command)(overwrites.guarded(command))
+    _name_values(flat := groups.flattened(command))
+    app.command(cls=_Command)(overwrites.guarded(flat))
 
 
 def _print_version(asked: bool) -> None:
@@ -97,6 +99,7 @@ def _plain_warnings() -> Iterator[None]:
 
 
 def _dispatch(arguments: list[str]) -> int:
+    naming.SPELLING.set(flags.flag)
     try:
         return app(arguments or ["--help"], prog_name="mimo-das", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
@@ -122,7 +125,7 @@ def _dispatch(arguments: list[str]) -> int:
 def run(arguments: list[str]) -> int:
     """Run a command, and return its exit code."""
     with stdio.guarded() as out, _plain_warnings():
-        code = _dispatch(arguments)
+        code = copy_context().run(_dispatch, arguments)
         out.flush()
         if out.error:
             note(f"error: cannot write the output: {out.error.strerror}; send it elsewhere")

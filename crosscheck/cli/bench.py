@@ -61,10 +61,8 @@ def bench(
             help="Keep raus, antennas or receive-antennas at N throughout. May be repeated.",
         ),
     ] = None,
-    form: Annotated[
-        str, Option(help="What your solver returns: covariance or precoder.")
-    ] = "covariance",
-    timeout: Annotated[float, Option(help="Seconds per call of your solver.")] = 30.0,
+    form: common.Form = "covariance",
+    timeout: common.Timeout = 30.0,
 ) -> None:
     """Measure time and flops at equal accuracy, and the speed targets.
 
@@ -75,9 +73,9 @@ def bench(
       mimo-das bench --only sweep --raus 1,2,4 --instances 2
       mimo-das bench --solver mine.py:solve --objective rate --hold raus=1
     """
-    from crosscheck.adapters import builtin
+    from crosscheck.adapters import registry
 
-    builtin.require_our_reference()
+    registry.require_our_reference()
     from crosscheck.benchmark import plan
     from crosscheck.benchmark.grid import Grid
     from crosscheck.benchmark.targets import Targets
@@ -92,8 +90,8 @@ def bench(
         for name, text in sizes.items()
         if text
     }
-    named = _solvers(solver or builtin.SOLVERS)
-    if users := set(named) - set(builtin.SOLVERS):
+    named = _solvers(solver or registry.SOLVERS)
+    if users := set(named) - set(registry.SOLVERS):
         if only == "targets":
             raise InputError("--only targets measures our solvers alone: drop it, or --solver")
         only, named = "sweep", named if len(named) > len(users) else ("newton", *named)
@@ -103,18 +101,9 @@ def bench(
         raise InputError(f"--hold keeps {flag} at {held[both[0]]}: drop it, or --{flag}")
     if accuracy:
         given["accuracies"] = tuple(dict.fromkeys(accuracy))
-    sweep = Grid(
-        **given,
-        solvers=named,
-        instances=instances,
-        repeats=repeats,
-        seed=seed,
-        skip_above=skip_above,
-        objective=objective or ("efficiency" if users else "all"),
-        held=held,
-        form=form,
-        timeout=timeout,
-    )
+    given |= {"solvers": named, "objective": objective or ("efficiency" if users else "all")}
+    given |= {"instances": instances, "repeats": repeats, "seed": seed, "skip_above": skip_above}
+    sweep = Grid(**given, held=held, form=form, timeout=timeout)
     job = plan.job(
         None if only == "targets" else sweep, None if only == "sweep" else Targets(seed, scale)
     )

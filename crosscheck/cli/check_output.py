@@ -7,7 +7,7 @@ from crosscheck.checking import exchange
 from crosscheck.checking.result import Result
 from crosscheck.cli import output
 from crosscheck.judging.faults import Symptom, percent
-from crosscheck.text import printable
+from crosscheck.text import note, printable
 
 _SHOWN_OF_A_SYMPTOM = 3
 _FAULT_COLUMNS = ["solver", "instance", "outcome", "symptom", "reason"]
@@ -27,8 +27,8 @@ def show_export(paths: list[Path], folder: Path, as_json: bool) -> None:
         output.print_json({"files": list(map(str, paths)), "loop": str(loop)})
     else:
         print(*map(printable, paths), sep="\n")
-    output.note(f"In MATLAB, solve_all(@mine) answers them: see {loop}")
-    output.note("Then run this command again, with --answers in the place of --export.")
+    note(f"In MATLAB, solve_all(@mine) answers them: see {loop}")
+    note("Then run this command again, with --answers in the place of --export.")
 
 
 def show(result: Result, as_json: bool) -> None:

@@ -3,22 +3,17 @@
 import json
 import os
 import shutil
-import sys
 from collections.abc import Iterable, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crosscheck.text import printable, show
+from crosscheck.text import note, show
 from dasmodel.storage.results import finite
 
 CHECK_FAILED, BAD_INPUT = 1, 2
 #: In characters: between columns, and the least to which a column of text is folded.
 _GUTTER, _FOLDED_WIDTH = 2, 14
-
-
-def note(text: str) -> None:
-    print(printable(text), file=sys.stderr)
 
 
 def for_part(target: Path | None) -> Path | None:

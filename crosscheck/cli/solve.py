@@ -1,14 +1,16 @@
 """`mimo-das solve`."""
 
+from dataclasses import dataclass
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from crosscheck.cli import inputs, output
-from crosscheck.options import roles
-from crosscheck.text import show
+from crosscheck.cli import output
+from crosscheck.options import common, roles
+from crosscheck.options.reading import FileOptions
+from crosscheck.text import note, show
 from dasmodel import Status, atomic
 from dasmodel.storage import records, results
 from dasmodel.units import quantity
@@ -18,9 +20,23 @@ _WIDTH, _GUTTER = 80, 2
 _UNITS = {"rate": "bit/s", "transmit_power": "W", "efficiency": "bit/J"}
 
 
-@inputs.with_options
+@dataclass(frozen=True)
+class Solving:
+    objective: common.Objective = "efficiency"
+    solver: Annotated[
+        str, Option(help="newton, subgradient, subgradient-published, clarabel or scs.")
+    ] = "newton"
+    select: Annotated[
+        str | None, Option(help="Choose the RAUs too: exact, exhaustive, distance, norm or all.")
+    ] = None
+    time_limit: Annotated[float | None, Option(help="Seconds per case for --select exact.")] = None
+    tolerance: Annotated[
+        float | None, Option(help="Relative gap. [default: 1e-9 for newton, else 1e-6]")
+    ] = None
+
+
 def solve(
-    given: inputs.Options,
+    reading: FileOptions,
     file: Annotated[
         Path,
         roles.READS,
@@ -28,6 +44,7 @@ def solve(
             help="Channels (.mat, .npy, .npz, HDF5, netCDF, CSV, Parquet), or a saved problem."
         ),
     ],
+    solving: Solving,
     out: Annotated[
         Path | None,
         roles.WRITES,
@@ -43,19 +60,22 @@ def solve(
     Example:
       mimo-das solve H.mat --axes rx,tx,case --antennas 2,2 --power-limit 40dBm
     """
+    from crosscheck.adapters.batches import Method
+
+    method = Method(**vars(solving))
     if out:
         records.require_suffix(out, results.SUFFIXES)
         atomic.require_writable(out)
 
-    groups, tables = given.groups(file), []
+    groups, tables = reading.groups(file), []
     try:
         for batch, labels in groups:
-            for cases, solved in given.method().parts(batch):
+            for cases, solved in method.parts(batch):
                 where = {name: column[cases] for name, column in labels.items()}
                 tables.append(where | results.tabulate(solved))
     except KeyboardInterrupt:
         kept, total = sum(len(t["case"]) for t in tables), sum(len(g.batch) for g in groups)
-        output.note(f"interrupted: {kept:,} of {total:,} cases have a result")
+        note(f"interrupted: {kept:,} of {total:,} cases have a result")
         if kept:
             _deliver(results.concatenate(tables), output.for_part(out), as_json)
         raise
@@ -65,7 +85,7 @@ def solve(
 def _deliver(table: results.Table, out: Path | None, as_json: bool) -> None:
     if out:
         results.write(out, table)
-        output.note(f"wrote {out}")
+        note(f"wrote {out}")
     if as_json:
         for row in results.rows(table):
             output.print_json(row)

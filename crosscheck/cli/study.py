@@ -7,7 +7,8 @@ from typer import Option
 
 from crosscheck.cli import output
 from crosscheck.options import roles
-from crosscheck.options.common import AsJson, Overwrite, Results, Scheduler, Workers
+from crosscheck.options.common import AsJson, CellChanges, Overwrite, Results, Scheduler, Workers
+from crosscheck.text import note
 
 
 def study(
@@ -16,10 +17,7 @@ def study(
     ] = None,
     drops: Annotated[int | None, Option(help="Drops at each point. [default: 500]")] = None,
     seed: Annotated[int | None, Option(help="Seed of the drops. [default: 0]")] = None,
-    cell: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=VALUE", help="Change the cell, as in radius=500m. May be repeated."),
-    ] = None,
+    cell: CellChanges = None,
     floors: Annotated[str | None, Option(help="Floors to sweep. [default: 0 to 1Gbit/s]")] = None,
     rau_counts: Annotated[
         str | None, Option(help="Numbers of RAUs to sweep. [default: 2 to 20]")
@@ -46,15 +44,8 @@ def study(
     from crosscheck.running import runner
     from crosscheck.studies import audit, claims, experiments, settings
 
+    chosen = {name: v for name, v in locals().items() if name in settings.NAMES and name != "cell"}
     given: dict[str, Any] = settings.read(config) if config else {}
-    chosen = {
-        "drops": drops,
-        "seed": seed,
-        "floors": floors,
-        "rau_counts": rau_counts,
-        "rau_floors": rau_floors,
-        "convergence_raus": convergence_raus,
-    }
     given |= {name: value for name, value in chosen.items() if value is not None}
     if cell:
         given["cell"] = given.get("cell", {}) | settings.cell_changes(cell)
@@ -73,4 +64,4 @@ def study(
         output.print_json({"results": str(out), "summary": claims.tally(audited), "claims": listed})
     else:
         print(*reproduction.as_text(audited, run.settings), sep="\n")
-        output.note(f"the rows are in {out}: 'mimo-das report' draws the figures")
+        note(f"the rows are in {out}: 'mimo-das report' draws the figures")

@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from crosscheck.cli import inputs, output
+from crosscheck.cli import output
+from crosscheck.cli.solve import Solving
 from crosscheck.options import roles
-from crosscheck.options.common import AsJson
+from crosscheck.options.common import AsJson, CellChanges
 from crosscheck.options.overwrites import Role, Use
+from crosscheck.options.reading import FileOptions
+from crosscheck.text import note
 from dasmodel import InputError, ProblemBatch, atomic, validation
+from dasmodel.channels import reader
 from dasmodel.problem import outline
 from dasmodel.storage import records, results
 
@@ -21,7 +25,6 @@ if TYPE_CHECKING:
     from crosscheck.sweeps.means import Sweep
 
 _DROPS = 500
-_FOR_FILES = ("variable", "axes", "antennas", "wideband", "skip_bad")
 
 
 def _plot(target: Path, values: roles.Values) -> Iterator[Use]:
@@ -38,9 +41,9 @@ def _plot(target: Path, values: roles.Values) -> Iterator[Use]:
     yield Use(target, True, names)
 
 
-@inputs.with_options
 def sweep(
-    given: inputs.Options,
+    given: FileOptions,
+    solving: Solving,
     vary: Annotated[
         list[str],
         Option(
@@ -57,10 +60,7 @@ def sweep(
     ] = None,
     drops: Annotated[int | None, Option(help=f"Drops of the cell. [default: {_DROPS}]")] = None,
     seed: Annotated[int | None, Option(help="Seed of the drops. [default: 0]")] = None,
-    cell: Annotated[
-        list[str] | None,
-        Option(metavar="NAME=VALUE", help="Change the cell, as in raus=8. May be repeated."),
-    ] = None,
+    cell: CellChanges = None,
     plot: Annotated[
         Path | None,
         Role(_plot),
@@ -80,15 +80,17 @@ def sweep(
       mimo-das sweep H.mat --axes rx,tx,case --vary power-limit=0dBm:40dBm:9
       mimo-das sweep --select exact --vary min-rate=0%:100%:11 --plot trade-off.pdf
     """
+    from crosscheck.adapters.batches import Method
     from crosscheck.reporting import sweep_views
     from crosscheck.sweeps import means, variation
 
     if len(vary) > 1:
         raise InputError("--vary is given more than once: sweep one quantity at a time")
     varied = variation.parse(vary[0])
-    if any(getattr(given, option) is not None for option in varied.as_option()):
+    method, amounts = Method(**vars(solving)), given.amounts()
+    if amounts[varied.argument] is not None:
         raise InputError(f"--{varied.name} is what --vary sets: drop it")
-    if (varied.name, given.objective) == ("min-rate", "rate"):
+    if (varied.name, method.objective) == ("min-rate", "rate"):
         raise InputError("--objective rate has no use for a min-rate: drop it, or vary another")
     if file and (drops, seed, cell or None) != (None, None, None):
         raise InputError("--drops, --seed and --cell are for the cell: drop them, or the file")
@@ -98,38 +100,41 @@ def sweep(
     if plot:
         sweep_views.require_target(plot)
 
-    given = replace(given, **varied.as_option())
+    amounts.update(varied.as_option())
     if file:
-        batches = [batch for batch, _ in given.groups(file)]
+        batches = [batch for batch, _ in given.groups(file, amounts)]
     else:
-        batches = [_drops(given, _DROPS if drops is None else drops, seed or 0, cell or [])]
+        batches = [
+            _drops(given, amounts, _DROPS if drops is None else drops, seed or 0, cell or [])
+        ]
     rows: list[means.Row] = []
-    found = means.Sweep(varied, given.method(), batches[0].bandwidth, rows)
+    found = means.Sweep(varied, method, batches[0].bandwidth, rows)
     try:
         rows.extend(means.solve(batches, varied, found.method))
     except KeyboardInterrupt:
-        output.note(f"interrupted: {len(rows):,} of {len(varied.points):,} points have a result")
+        note(f"interrupted: {len(rows):,} of {len(varied.points):,} points have a result")
         if rows:
             _deliver(found, output.for_part(out), output.for_part(plot), as_json)
         raise
     _deliver(found, out, plot, as_json)
 
 
-def _drops(given: inputs.Options, count: int, seed: int, changes: list[str]) -> ProblemBatch:
+def _drops(
+    given: FileOptions, amounts: dict, count: int, seed: int, changes: list[str]
+) -> ProblemBatch:
     from crosscheck.studies import settings
 
-    for name in _FOR_FILES:
-        if getattr(given, name):
-            raise InputError(
-                f"--{name.replace('_', '-')} is for a file: give one, or change the cell with "
-                "--cell, as in antennas=2 or subcarriers=16"
-            )
+    for name in given.layout():
+        raise InputError(
+            f"--{name.replace('_', '-')} is for a file: give one, or change the cell with "
+            "--cell, as in antennas=2 or subcarriers=16"
+        )
     cell = settings.build_cell(settings.cell_changes(changes))
-    arguments = given.arguments(bandwidth=cell.bandwidth)
+    arguments = reader.arguments(amounts, {"bandwidth": cell.bandwidth})
     # The cell's noise is a density, so it follows the bandwidth.
     cell = replace(cell, bandwidth=arguments["bandwidth"])
     batch = replace(cell.drops(validation.whole_number("--drops", count), seed), **arguments)
-    output.note(f"{count:,} drops of the cell, seed {seed}; {outline(batch)}")
+    note(f"{count:,} drops of the cell, seed {seed}; {outline(batch)}")
     return batch
 
 
@@ -139,11 +144,11 @@ def _deliver(found: "Sweep", out: Path | None, plot: Path | None, as_json: bool)
 
     if out:
         means.write(out, found)
-        output.note(f"wrote {out}")
+        note(f"wrote {out}")
     try:
         if plot:
             sweep_views.plot(plot, found)
-            output.note(f"drew {plot}")
+            note(f"drew {plot}")
     finally:  # a figure that cannot be written must not cost the numbers
         if as_json:
             output.print_json(found.record)

@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 from crosscheck.cli import output
 from crosscheck.judging.answer_file import load_answer
 from crosscheck.options import roles
-from crosscheck.options.common import AsJson, Objective
+from crosscheck.options.common import AsJson, Form, Objective, counts
 from dasmodel import InputError, Problem, load
 from dasmodel.tolerances import VERDICT
 
@@ -28,7 +28,7 @@ def verify(
         bool, Option("--rigorous", help="Prove the bounds in ball arithmetic.")
     ] = False,
     as_json: AsJson = False,
-    form: Annotated[str, Option(help="What the matrix is: covariance or precoder.")] = "covariance",
+    form: Form = "covariance",
     active: Annotated[
         str | None, Option(metavar="0,2", help="The RAUs that are on, from 0. [default: all]")
     ] = None,
@@ -44,8 +44,10 @@ def verify(
     """
     import crosscheck
 
-    on = None if active is None else _indices(active)
-    posed, claimed = load_problem(problem), load_answer(answer, variable)
+    on = None if active is None else counts("--active", active, least=0)
+    if not isinstance(posed := load(problem), Problem):
+        raise InputError(f"{problem} holds a solution: give the problem first")
+    claimed = load_answer(answer, variable)
     verdict = crosscheck.verify(
         posed, claimed, objective, tolerance, rigorous, form=form, active=on, all_sets=all_sets
     )
@@ -60,16 +62,3 @@ def verify(
             ", ".join(f"{name} {size:.1e}" for name, size in verdict.residuals.items()),
         )
     raise Exit(0 if verdict.ok else output.CHECK_FAILED)
-
-
-def _indices(text: str) -> list[int]:
-    parts = [part.strip() for part in text.split(",")]
-    if not all(part.isdecimal() and len(part) < 10 for part in parts):
-        raise InputError(f"--active is {text!r}: give RAU indices from 0, such as 0,2")
-    return [int(part) for part in parts]
-
-
-def load_problem(path: Path) -> Problem:
-    if not isinstance(problem := load(path), Problem):
-        raise InputError(f"{path} holds a solution: give the problem first")
-    return problem

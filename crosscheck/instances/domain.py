@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-import fastsolvers
 from dasmodel import InputError, Problem, metrics, validation
 from dasmodel.tolerances import ROUNDING
 from dasmodel.validation import Reals
@@ -92,15 +91,6 @@ class Domain:
         """What is not free."""
         return {name: list(value) for name, value in asdict(self).items() if value}
 
-    def options(self) -> list[str]:
-        """As the command line says it."""
-        words = []
-        for name, value in self.settings().items():
-            joint = "," if isinstance(value[0], str) else ":"
-            text = joint.join(str(part).removesuffix(".0") for part in dict.fromkeys(value))
-            words += [f"--{name.replace('_', '-')}", text]
-        return words
-
     def with_snr(self, problem: Problem) -> Problem:
         """The problem with each RAU's channel scaled just enough to bring its SNR inside."""
         if not self.snr_db:
@@ -143,6 +133,8 @@ def _kinds_of_total(problem: Problem) -> dict[str, bool]:
 
 
 def _kinds_of_floor(problem: Problem) -> dict[str, bool]:
+    import fastsolvers  # which `--help` must not wait for
+
     floor, free = problem.min_rate, replace(problem, min_rate=0.0)
     if floor == 0:  # which is every share of the most rate, if all RAUs are blocked
         return dict.fromkeys(FLOORS[:-1], not metrics.usable_raus(problem).any()) | {"none": True}
@@ -203,7 +195,3 @@ def _level(value: Any) -> float:
     if level.ndim or not abs(level) <= _MOST_SNR_DB:
         raise InputError(f"snr_db is {value!r}: give -{_MOST_SNR_DB} to {_MOST_SNR_DB}")
     return float(level)
-
-
-#: Everything that the model has beyond the paper's, on bands that every solver takes quickly.
-EXTENDED = Domain.of(subcarriers=(1, 4), total_limit="all", amplifier_efficiency=(0.1, 1))

@@ -5,13 +5,22 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import dasmodel
 from crosscheck.instances.domain import Domain
 from crosscheck.instances.seeded import Instance
 from dasmodel import InputError, Problem, validation
+from dasmodel.fields import FIELDS
 from dasmodel.parsing import contents
-from dasmodel.problem import OBJECTIVES, require_solvable
+from dasmodel.problem import OBJECTIVES, changed_fields, require_solvable
 from dasmodel.storage import records
+
+#: As released digests have them. Any other field counts once it leaves its default.
+_RELEASED_ORDER = (
+    *("min_rate", "total_power_limit", "bandwidth", "noise_power", "amplifier_efficiency"),
+    *("power_limits", "rf_chain_power", "static_power", "distances"),
+)
 
 
 @dataclass(frozen=True)
@@ -61,9 +70,8 @@ def _instance(file: Path, objective: str, domain: Domain) -> Instance:
 
 
 def digest(problem: Problem) -> str:
-    """Of all that defines it, for good: baselines record this."""
-    numbers = [problem.H.shape, problem.antennas, problem.min_rate, problem.total_power_limit]
-    numbers += [problem.bandwidth, problem.noise_power, problem.amplifier_efficiency]
-    vectors = (problem.power_limits, problem.rf_chain_power, problem.static_power)
-    numbers += [None if each is None else each.tolist() for each in (*vectors, problem.distances)]
+    """A digest of every field. It is stable across releases, since baselines record it."""
+    values = {name: np.asarray(getattr(problem, name)).tolist() for name in FIELDS}
+    numbers = [problem.H.shape, problem.antennas, *(values[name] for name in _RELEASED_ORDER)]
+    numbers += [(n, values[n]) for n in changed_fields(problem) if n not in _RELEASED_ORDER]
     return hashlib.sha256(problem.H.tobytes() + repr(numbers).encode()).hexdigest()[:10]

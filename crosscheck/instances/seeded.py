@@ -69,10 +69,7 @@ class Corpus:
     domain: Domain = field(default_factory=Domain)
 
     def __post_init__(self) -> None:
-        validation.whole_number("seed", self.seed, least=0)
         validation.choice("objective", self.objective, ("all", *OBJECTIVES))
-        for family in self.families or ("",):
-            validation.choice("family", family, FAMILIES)
         if self._bounded.floor not in ((), ("none",)) and self.objective == "rate":
             raise InputError("the objective 'rate' has no floor: give the floor 'none', or drop it")
 

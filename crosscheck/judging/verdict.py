@@ -19,25 +19,40 @@ _LOOSER = tuple(float(f"1e-{digits}") for digits in range(12, 1, -1))
 
 @dataclass(frozen=True)
 class Verdict:
-    """`lower` and `upper` bound the optimum, in the objective's unit.
+    """What `verify` found. It is true if the answer is ok.
 
-    They hold on the answer's active set, or with `all_sets` over all sets. Where the question is
-    feasibility (the answer says infeasible, or should), they bound the most rate instead, in bit/s.
+    Attributes
+    ----------
+    ok : bool
+        Whether the answer is proven right.
+    gap : float
+        How far its objective is from the bound, on either side, relative. Infinite if infeasible.
+    lower, upper : float
+        Bounds on the optimum, in the objective's unit: on the answer's set, or over all sets with
+        `all_sets`. Where the question is feasibility, they bound the most rate, in bit/s.
+    residuals : mapping
+        Scaled KKT residuals: primal, psd, dual, stationarity and complementarity.
+    reason : str
+        What is wrong, or what was shown, in words.
+    symptom : str
+        The kind of the first fault, such as "not-psd" or "over-limit". Empty if it is ok.
+    value : float
+        The answer's own objective, as it was judged. NaN if it holds no point.
+
+    Examples
+    --------
+    >>> verdict = verify(dasmodel.Problem([[[1]]], power_limits=3), [[1]], "rate")
+    >>> verdict.symptom, round(verdict.value, 6), round(verdict.upper, 6)
+    ('suboptimal', 1.0, 2.0)
     """
 
     ok: bool
-    #: How far the answer's objective is from the bound, on either side, relative. Infinite if it
-    #: is not feasible.
     gap: float
     lower: float
     upper: float
-    #: Scaled KKT residuals: primal, psd, dual, stationarity and complementarity.
     residuals: Mapping[str, float]
-    #: What is wrong, or what was shown, in words.
     reason: str
-    #: The kind of the first fault, such as "not-psd" or "over-limit". Empty if the answer is ok.
     symptom: str = ""
-    #: The answer's own objective, as it was judged. NaN if it holds no point.
     value: float = math.nan
 
     def __bool__(self) -> bool:
@@ -55,16 +70,50 @@ def verify(
     active: Iterable[int] | None = None,
     all_sets: bool = False,
 ) -> Verdict:
-    """Judge a Solution, a bare covariance or precoder (see `form`), or None for "infeasible".
+    """Prove an answer right or wrong.
 
-    The answer is ok if it meets its constraints and its duality gap closes, both to `tolerance`,
-    and every figure that it reports is true. `newton` only suggests prices and a feasible point:
-    both are checked here, so a fault in it cannot make a wrong answer pass. With `rigorous`, the
-    bounds are proven in ball arithmetic. An answer of the wrong shape is bad input.
+    It is ok if it meets its constraints and its duality gap closes, both to `tolerance`, and every
+    figure that it reports is true. The gap is 1 − value / bound, or 1 − bound / value for "power".
+    `newton` only suggests prices and a feasible point. Both are checked here, so a fault in it
+    cannot make a wrong answer pass.
 
-    `active` lists the RAUs that are on: by default a Solution's own, and for a matrix all of them.
-    With `all_sets`, no other set may be more efficient, and a matrix's active RAUs are by default
-    those that send. A Solution's `selection.proven` and `selection.bound` are always checked.
+    Parameters
+    ----------
+    problem : dasmodel.Problem
+        What was asked.
+    answer : dasmodel.Solution, array_like or None
+        A matrix is M x M in W, or K x M x M. None says that the problem is infeasible. A
+        Solution's `selection.proven` and `selection.bound` are checked too.
+    objective : {"efficiency", "rate", "power"}
+        The most bit/J that meet `min_rate`; the most bit/s, whatever `min_rate` is; or the least
+        radiated W that meet `min_rate`.
+    tolerance : float
+        The relative gap, and violation of a constraint, to accept.
+    rigorous : bool
+        Whether to prove the bounds in ball arithmetic, with all rounding included.
+    form : {"covariance", "precoder"}
+        What a matrix is: Q, or F with Q = F F^H.
+    active : iterable of int, optional
+        The RAUs that are on. By default a Solution's own, and for a matrix all of them.
+    all_sets : bool
+        Whether no other set of RAUs may be more efficient. A matrix's active RAUs are then by
+        default those that send.
+
+    Returns
+    -------
+    Verdict
+
+    Raises
+    ------
+    dasmodel.InputError
+        For an unknown option, or an answer of the wrong shape.
+
+    Examples
+    --------
+    >>> problem = dasmodel.Cell().drop()
+    >>> Q = fastsolvers.solve(problem).covariance
+    >>> verify(problem, Q, rigorous=True).ok, verify(problem, Q / 2).symptom
+    (True, 'suboptimal')
     """
     require_solvable(problem, objective)
     tolerance = validation.relative_tolerance(tolerance)

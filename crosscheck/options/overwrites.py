@@ -10,13 +10,14 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import permutations, product
 from pathlib import Path
 from typing import Any, NamedTuple, get_args, get_type_hints
 
 from typer.models import ArgumentInfo
 
 from dasmodel import InputError
+from dasmodel.naming import option
 
 
 class Use(NamedTuple):
@@ -47,42 +48,47 @@ class Role:
 
 def guarded(command: Callable[..., None]) -> Callable[..., None]:
     """The command, refused if it would overwrite a file of its own run."""
-    roles: dict[str, tuple[str, Role]] = {}
-    for name, hint in get_type_hints(command, include_extras=True).items():
-        marks = getattr(hint, "__metadata__", ())
-        if role := next((mark for mark in marks if isinstance(mark, Role)), None):
-            positional = any(isinstance(mark, ArgumentInfo) for mark in marks)
-            roles[name] = name.upper() if positional else f"--{name.replace('_', '-')}", role
-        elif _holds_paths(hint):
-            raise TypeError(f"{name} of {command.__name__} is a path: annotate it with a Role")
+    _roles(command)
 
     @functools.wraps(command)
     def run(**values: Any) -> None:
-        uses = [
-            (option, list(role.uses(value, values)))
-            for name, (option, role) in roles.items()
-            for value in (values[name] if isinstance(values[name], list) else [values[name]])
-            if value is not None
-        ]
-        for (option, own), (other, theirs) in permutations(uses, 2):
-            for output in (use for use in own if use.writes):
-                for use in theirs:
-                    _require_apart(option, output, other, use)
+        require_apart(command, values)
         command(**values)
 
     return run
 
 
+def require_apart(declared: Callable[..., Any], values: Mapping[str, Any]) -> None:
+    """Refuse these values of the options that a command or a dataclass declares, if they clash."""
+    uses = [
+        (name.upper() if positional else option(name), list(role.uses(value, values)))
+        for name, (positional, role) in _roles(declared).items()
+        for value in (values[name] if isinstance(values[name], list) else [values[name]])
+        if value is not None
+    ]
+    for (writer, own), (other, theirs) in permutations(uses, 2):
+        for output, use in product(own, theirs):
+            if output.writes and (shared := _shared(output, use)):
+                raise InputError(
+                    f"{writer} would overwrite {shared}, which this run "
+                    f"{'writes' if use.writes else 'reads'} for {other}: give {writer} another name"
+                )
+
+
+def _roles(declared: Callable[..., Any]) -> dict[str, tuple[bool, Role]]:
+    """For each option that has a role, whether it is positional, and the role."""
+    roles = {}
+    for name, hint in get_type_hints(declared, include_extras=True).items():
+        marks = getattr(hint, "__metadata__", ())
+        if role := next((mark for mark in marks if isinstance(mark, Role)), None):
+            roles[name] = any(isinstance(mark, ArgumentInfo) for mark in marks), role
+        elif _holds_paths(hint):
+            raise TypeError(f"{name} of {declared.__name__} is a path: annotate it with a Role")
+    return roles
+
+
 def _holds_paths(hint: Any) -> bool:
     return hint is Path or any(map(_holds_paths, get_args(hint)))
-
-
-def _require_apart(option: str, output: Use, other: str, use: Use) -> None:
-    if shared := _shared(output, use):
-        raise InputError(
-            f"{option} would overwrite {shared}, which this run "
-            f"{'writes' if use.writes else 'reads'} for {other}: give {option} another name"
-        )
 
 
 def _shared(output: Use, use: Use) -> Path | None:

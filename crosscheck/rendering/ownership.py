@@ -10,7 +10,6 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 
 from dasmodel import InputError, atomic
-from dasmodel.parsing import contents, decoding
 from dasmodel.storage import records
 
 FORMAT, VERSION = "mimo-das-files", 1
@@ -33,11 +32,7 @@ def _listed(listing: Path) -> set[str]:
     """The listed files that are inside the folder, and as we left them."""
     if not listing.exists():
         return set()
-    with contents.reading(listing):
-        found = decoding.parse_json(decoding.read_text(listing))
-        if not (isinstance(found, dict) and found.get("format") == FORMAT):
-            raise InputError(f"it is no {FORMAT} file: use another folder")
-        records.require_version(found.get("version"), VERSION)
+    with records.reading_json(listing, FORMAT, VERSION, "use another folder") as found:
         return {
             name
             for name, digest in found["files"].items()

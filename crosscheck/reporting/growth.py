@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from crosscheck import intervals
-from crosscheck.adapters.builtin import SOLVERS
+from crosscheck.adapters.registry import SOLVERS
 from crosscheck.intervals import Estimate
 from crosscheck.rendering.document import Axis, Curve, Figure, Maths, Panel, Table
 from crosscheck.running.store import Run

@@ -68,6 +68,6 @@ def write(sections: Sequence[Section], folder: Path) -> list[Path]:
         "report.html": formats.html(sections, svgs).encode(),
         "report.md": formats.markdown(sections).encode(),
     }
-    # The pages go last: until then, an unlisted report is still known by its old report.md.
+    # The pages go last: until then, a report with no list is still known by its old report.md.
     ownership.replace(folder, "report", files | pages, first_release.files(folder, files))
     return [folder / name for name in pages | files]

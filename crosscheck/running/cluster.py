@@ -1,7 +1,6 @@
 """Computing shards on a Dask cluster."""
 
 import logging
-import sys
 from collections.abc import Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -9,7 +8,7 @@ from typing import Any
 
 from crosscheck.running.environment import source_digest
 from crosscheck.running.executors import Finished, Work, WorkersLostError, compute
-from crosscheck.text import printable
+from crosscheck.text import note
 from dasmodel import InputError
 
 _CONNECT_SECONDS = 10
@@ -62,7 +61,7 @@ def _gather(client: Any, work: Work, shards: Sequence[int], address: str) -> Fin
             # A batch system may take hours to start them, so this is no error.
             if was_staffed and not staffed:
                 advice = f"start one with 'dask worker {address}', or stop with Ctrl-C"
-                print(printable(f"waiting for a worker: {advice}"), file=sys.stderr)
+                note(f"waiting for a worker: {advice}")
             continue
         for future in done:
             yield future.result()

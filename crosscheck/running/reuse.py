@@ -9,25 +9,13 @@ _kept: ContextVar[dict[Hashable, Any] | None] = ContextVar("kept", default=None)
 
 
 @contextmanager
-def scope() -> Iterator[None]:
-    """What is `kept` meanwhile is closed at the end of the outermost scope."""
-    if _kept.get() is not None:
-        yield
-        return
-    resources: dict[Hashable, Any] = {}
-    token = _kept.set(resources)
+def scope() -> Iterator[dict[Hashable, Any]]:
+    """Resources by key, which are closed at the end of the outermost scope."""
+    outer = _kept.get()
+    token = _kept.set(resources := {} if outer is None else outer)
     try:
-        yield
+        yield resources
     finally:
         _kept.reset(token)
-        for resource in resources.values():
+        for resource in resources.values() if outer is None else ():
             resource.close()
-
-
-@contextmanager
-def kept(key: Hashable, resource: Any) -> Iterator[Any]:
-    """The scope's resource of this key, or else this one, which must not have started yet."""
-    with scope():
-        resources = _kept.get()
-        assert resources is not None
-        yield resources.setdefault(key, resource)

@@ -1,6 +1,5 @@
 """Run a job's shards, store each as it finishes, and skip those that are stored already."""
 
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -16,7 +15,7 @@ from crosscheck.running import cluster, environment, executors, store
 from crosscheck.running.executors import Work
 from crosscheck.running.provenance import Code
 from crosscheck.running.store import Run
-from crosscheck.text import printable
+from crosscheck.text import note
 from dasmodel import InputError, validation
 from dasmodel.progress import Ticker
 from fastsolvers.threads import usable_cores
@@ -59,7 +58,7 @@ def run(job: Job, placement: Placement) -> Run:
             with closing(_compute(job, list(range(job.shards)), placement)) as finished:
                 kept = {done.number: pd.DataFrame(done.rows) for done in finished}
         except KeyboardInterrupt:
-            _say("interrupted: no rows are kept; with --out FOLDER a run can be resumed")
+            note("interrupted: no rows are kept; with --out FOLDER a run can be resumed")
             raise
         frame = pd.concat([kept[shard] for shard in sorted(kept)], ignore_index=True)
         return Run(job.kind, job.kind, job.settings, environment.describe(), frame)
@@ -70,27 +69,23 @@ def run(job: Job, placement: Placement) -> Run:
         pending = sorted(set(range(job.shards)) - set(store.stored_shards(folder)))
         if len(pending) < job.shards and not job.resumable:
             pending = list(range(job.shards))
-            _say(f"computing the rows in {folder} again: a gate trusts no stored answer")
+            note(f"computing the rows in {folder} again: a gate trusts no stored answer")
         elif not pending:
-            _say(f"reusing all the rows in {folder}: --overwrite computes them again")
+            note(f"reusing all the rows in {folder}: --overwrite computes them again")
         elif len(pending) < job.shards:
             left = f"{len(pending)} of {job.shards} shards are left"
-            _say(f"resuming: reusing the rows in {folder}, and {left}")
+            note(f"resuming: reusing the rows in {folder}, and {left}")
         try:
             with closing(_compute(job, pending, placement)) as finished:
                 for done in finished:
                     store.write_shard(folder, done.number, pd.DataFrame(done.rows), done.used)
         except KeyboardInterrupt:
-            _say(f"interrupted: {_how_to_resume(job, folder, placement.overwrite)}")
+            note(f"interrupted: {_how_to_resume(job, folder, placement.overwrite)}")
             raise
         except executors.WorkersLostError as error:
             advice = _how_to_resume(job, folder, placement.overwrite)
             raise InputError(f"{error}. Meanwhile {advice}") from error
         return store.load(folder)
-
-
-def _say(line: str) -> None:
-    print(printable(line), file=sys.stderr)
 
 
 def _how_to_resume(job: Job, folder: Path, overwrite: bool) -> str:

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from crosscheck.running import environment, lock
 from crosscheck.running.provenance import Code, UsedFile
 from dasmodel import InputError, atomic
-from dasmodel.parsing import contents, decoding
+from dasmodel.parsing import contents
 from dasmodel.storage import records
 
 FORMAT, VERSION = "mimo-das-run", 1
@@ -50,11 +50,7 @@ def stored_shards(folder: Path) -> list[int]:
 
 
 def _read_manifest(folder: Path) -> dict[str, Any]:
-    with contents.reading(folder / MANIFEST):
-        manifest = decoding.parse_json(decoding.read_text(folder / MANIFEST))
-        if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-            raise InputError(f"it is no {FORMAT} file: use another folder")
-        records.require_version(manifest.get("version"), VERSION)
+    with records.reading_json(folder / MANIFEST, FORMAT, VERSION, "use another folder") as manifest:
         return {key: manifest[key] for key in ("kind", "settings", "shards", "code", "environment")}
 
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 import fastsolvers
+from crosscheck.adapters import registry
 from crosscheck.running.executors import Rows
 from crosscheck.running.runner import Job
 from crosscheck.studies.settings import Study
@@ -34,11 +35,8 @@ def _shard_size(study: Study) -> int:
 
 def job(study: Study) -> Job:
     shards = math.ceil(study.drops / _shard_size(study))
-    return Job("study", asdict(study), shards, partial(rows, study), partial(_warm_up, study.cell))
-
-
-def _warm_up(cell: Cell) -> None:
-    fastsolvers.select_batch(cell.drops(1), threads=1)
+    warm_up = partial(registry.warm_up, ["select-exact"])
+    return Job("study", asdict(study), shards, partial(rows, study), warm_up)
 
 
 def rows(study: Study, shard: int) -> Rows:

@@ -7,23 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from dasmodel import Cell, InputError, units, validation
+from dasmodel.fields import SHARED
 from dasmodel.parsing import contents, decoding
 from dasmodel.storage import records
 
 VERSION = 1
 
-_UNITS = {"distance": "m", "frequency": "Hz", "power": "W", "time": "s"}
-_CELL_QUANTITIES = {
-    "radius": "distance",
-    "min_distance": "distance",
-    "bandwidth": "frequency",
-    "power_limit": "power",
-    "rf_chain_power": "power",
-    "static_power": "power",
-    "total_power_limit": "power",
-    "amplifier_efficiency": "fraction",
-    "delay_spread": "time",
-}
+_CELL_QUANTITIES = {field.setting: field.kind for field in SHARED}
+_CELL_QUANTITIES |= {"radius": "distance", "min_distance": "distance", "delay_spread": "time"}
 _RATE_LISTS = ("floors", "rau_floors")
 _COUNT_LISTS = ("rau_counts", "convergence_raus")
 
@@ -52,6 +43,9 @@ class Study:
         if not (self.cell.rf_chain_power or self.cell.static_power):
             raise InputError("the cell has no circuit power: give some above 0")
         self.cell.drop()
+
+
+NAMES = [each.name for each in fields(Study)]
 
 
 def read(path: Path) -> dict[str, Any]:
@@ -109,7 +103,7 @@ def departures(stored: Mapping[str, Any]) -> list[str]:
     ignored = {"raus"} | ({"delay_spread"} if stored.get("subcarriers", 1) == 1 else set())
 
     def said(name: str, value: Any) -> str:
-        unit = _UNITS.get(_CELL_QUANTITIES.get(name, ""))
+        unit = units.UNITS.get(_CELL_QUANTITIES.get(name, ""))
         return units.quantity(value, unit) if unit else f"{value:g}"
 
     return [

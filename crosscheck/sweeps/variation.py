@@ -9,21 +9,11 @@ import numpy as np
 
 import fastsolvers
 from dasmodel import InputError, ProblemBatch, units
-from dasmodel.channels import reader
+from dasmodel.fields import FIELDS
 from dasmodel.numerals import REAL, plain
 from dasmodel.units import quantity
 
-#: For each argument of Problem that may vary: its name in a figure, and its own unit.
-_VARIABLES = {
-    "power_limits": ("Power limit of each RAU", "W"),
-    "total_power_limit": ("Total power limit", "W"),
-    "min_rate": ("Minimum rate", "bit/s"),
-    "noise_power": ("Noise power", "W"),
-    "rf_chain_power": ("Power of each RF chain", "W"),
-    "static_power": ("Static power of each RAU", "W"),
-    "amplifier_efficiency": ("Amplifier efficiency", ""),
-}
-_BY_OPTION = {reader.QUANTITIES[argument][0][2:]: argument for argument in _VARIABLES}
+_BY_OPTION = {field.setting.replace("_", "-"): field for field in FIELDS.values() if field.label}
 _SYNONYMS = {
     "power-limits": "power-limit",
     "total-limit": "total-power-limit",
@@ -44,11 +34,11 @@ class Variation:
 
     @property
     def argument(self) -> str:
-        return _BY_OPTION[self.name]
+        return _BY_OPTION[self.name].name
 
     @property
     def label(self) -> str:
-        return _VARIABLES[self.argument][0]
+        return _BY_OPTION[self.name].label
 
     @property
     def is_share(self) -> bool:
@@ -67,11 +57,11 @@ class Variation:
     def as_option(self) -> dict[str, Any]:
         """The option at the point with the highest SNR, where a case is bad if it is at any."""
         point = min(self.points) if self.argument == "noise_power" else max(self.points)
-        return {self.name.replace("-", "_"): None if self.is_share else f"{point!r}{self.unit}"}
+        return {self.argument: None if self.is_share else f"{point!r}{self.unit}"}
 
     def batches(self, batch: ProblemBatch) -> Iterator[ProblemBatch]:
         """The same cases at each point."""
-        kind = reader.QUANTITIES[self.argument][1]
+        kind = _BY_OPTION[self.name].kind
         most = fastsolvers.solve_batch(batch, "rate").rate if self.is_share else None
         for point in self.points:
             value: Any
@@ -109,8 +99,8 @@ def parse(text: str) -> Variation:
 
 def _in_one_unit(name: str, texts: list[str]) -> tuple[str, list[float]]:
     """A bare 0 goes with any unit but decibels."""
-    argument, field = _BY_OPTION[name], f"a value of --vary {name}"
-    kind, own = reader.QUANTITIES[argument][1], _VARIABLES[argument][1]
+    kind, field = _BY_OPTION[name].kind, f"a value of --vary {name}"
+    own = units.UNITS.get(kind, "")
     found, points = set(), []
     for text in texts:
         typed = re.sub(rf"^\s*{REAL}", "", plain(text), flags=re.IGNORECASE).strip()

@@ -1,4 +1,4 @@
-"""Channel matrices from an array or a cell array, arranged as `--axes` says."""
+"""Channel matrices from an array or a cell array, arranged as `axes` says."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dasmodel import validation
+from dasmodel.naming import option
 from dasmodel.parsing import parts
 from dasmodel.parsing.axes import BAND, CASE, COMPLEX, RAU, ROLES, RX, SPATIAL, TX, Axis, parse_axes
 from dasmodel.parsing.contents import describe
@@ -58,8 +59,9 @@ def arrange(
     axes = parse_axes(axes_text or _obvious_axes(name, value, leaves, antennas), wideband)
     if wideband and all(axis.role != BAND for axis in axes):
         raise InputError(
-            f"--wideband needs subcarriers, and the axes are {','.join(a.word for a in axes)}: "
-            "name an axis subcarrier or frequency in --axes"
+            f"{option('wideband', True)} needs subcarriers, and the axes are "
+            f"{','.join(a.word for a in axes)}: name an axis subcarrier or frequency in "
+            f"{option('axes')}"
         )
     levels = max(len(index) for index, _ in nested)
     if len(axes) == levels + rank and all(axis.role not in (RX, TX) for axis in axes[:levels]):
@@ -69,12 +71,12 @@ def arrange(
 
     order = f" (the cell's {depth} first)" if depth else ""
     layout = f"{name!r} is {describe(value)}, which has {depth + rank}{order}"
-    mismatch = f"--axes names {len(axes)} ax{'e' if axes[1:] else 'i'}s, but {layout}"
+    mismatch = f"{option('axes')} names {len(axes)} ax{'e' if axes[1:] else 'i'}s, but {layout}"
     # MATLAB drops trailing axes of length 1. Those of antennas are never made up.
     if len(inner) < rank or any(axis.role in (*SPATIAL, COMPLEX) for axis in inner[rank:]):
         raise InputError(f"{mismatch}: name each axis that it has, and no other")
     if any(axis.role in (RX, TX) for axis in outer):
-        raise InputError(f"--axes puts rx or tx on the cell array, but {layout}")
+        raise InputError(f"{option('axes')} puts rx or tx on the cell array, but {layout}")
     if extra := ", ".join(axis.name for axis in inner[rank:]):
         warn(f"{mismatch}: {extra} is taken to have length 1. Check that no axes were merged")
 
@@ -115,7 +117,7 @@ def _levelled(leaves: list[Leaf], squeeze: bool) -> list[Leaf]:
 def _obvious_axes(
     name: str, value: np.ndarray, leaves: list[Leaf], antennas: tuple[int, ...] | None
 ) -> str:
-    """A matrix is rx x tx, as in y = Hx. Cells are RAUs if `--antennas` lists their widths."""
+    """A matrix is rx x tx, as in y = Hx. Cells are RAUs if `antennas` lists their widths."""
     depth, rank = len(leaves[0][0]), max(np.ndim(leaf) for _, leaf in leaves)
     if depth == 0 and rank == 2:
         return "rx,tx"
@@ -125,8 +127,8 @@ def _obvious_axes(
     example = ",".join(["case"] * depth + inner)
     cells = "; name a cell's axis rau if it holds one block per RAU" if depth else ""
     raise InputError(
-        f"{name!r} is {describe(value)}: say what each axis is with --axes, such as "
-        f"--axes {example}{cells}"
+        f"{name!r} is {describe(value)}: say what each axis is with {option('axes')}, such as "
+        f"{option('axes', example)}{cells}"
     )
 
 
@@ -157,11 +159,14 @@ def _cases(
         blocks = [_block(_stacked(leaves), within) for leaves in raus]
         widths = _widths(blocks)
         if RAU in roles and antennas not in (None, widths):
-            raise InputError(f"--antennas is {antennas} but the file's RAUs have {widths}: drop it")
+            raise InputError(
+                f"{option('antennas')} is {antennas} but the file's RAUs have {widths}: drop it"
+            )
         if antennas and sum(antennas) != sum(widths):
             raise InputError(
-                f"--antennas adds up to {sum(antennas)}, but the channel has {blocks[0].sizes[RX]} "
-                f"receive and {sum(widths)} transmit antennas: correct it, or the order in --axes"
+                f"{option('antennas')} adds up to {sum(antennas)}, but the channel has "
+                f"{blocks[0].sizes[RX]} receive and {sum(widths)} transmit antennas: correct it, "
+                f"or the order in {option('axes')}"
             )
     except InputError as error:
         if not place:

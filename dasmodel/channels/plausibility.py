@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator
 import numpy as np
 
 from dasmodel.batch import ProblemBatch
+from dasmodel.naming import option
 from dasmodel.problem import full_power_snr
 
 #: Below this SNR at full power, the channels are most likely raw path gains.
@@ -19,7 +20,10 @@ def about(batches: list[ProblemBatch], given: Collection[str]) -> Iterator[str]:
     """Warnings on a file's problems. `given` names the arguments that are not defaults."""
     floor = max(batch.min_rate.max() for batch in batches)
     if "bandwidth" not in given and floor > _ABSURD_SPECTRAL_EFFICIENCY:
-        yield "--min-rate is far out of reach in the default 1 Hz: give --bandwidth"
+        yield (
+            f"{option('min_rate')} is far out of reach in the default 1 Hz: give "
+            f"{option('bandwidth')}"
+        )
     if not any(batch.H.imag.any() for batch in batches):
         yield from _decibels(np.concatenate([batch.H.real[batch.H != 0] for batch in batches]))
     if "noise_power" not in given:
@@ -43,5 +47,5 @@ def _raw_gains(snr: np.ndarray) -> Iterator[str]:
     if snr.any() and (level := 10 * np.log10(np.median(snr[snr > 0]))) < _ABSURD_SNR_DB:
         yield (
             f"the SNR at full power is very low, {level:.0f} dB, with the default noise of 1 W. "
-            "If these are raw path gains, give --noise-power, such as -101dBm"
+            f"If these are raw path gains, give {option('noise_power')}, such as -101dBm"
         )

@@ -1,7 +1,6 @@
 """From a channel file to batches of problems: all that `read` and `mimo-das solve` do to it."""
 
 import os
-import re
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -15,6 +14,8 @@ from dasmodel import units, validation
 from dasmodel.batch import ProblemBatch
 from dasmodel.channels import arrangement, plausibility
 from dasmodel.channels.arrangement import Cases
+from dasmodel.fields import FIELDS, PER_CASE
+from dasmodel.naming import option
 from dasmodel.parsing import contents
 from dasmodel.parsing.axes import BAND_AXES, CASE, PATH, Axis, parse_axes
 from dasmodel.parsing.long import Labelled
@@ -22,25 +23,6 @@ from dasmodel.problem import Problem, full_power_snr, outline
 from dasmodel.storage import stored
 from dasmodel.validation import InputError
 
-#: For each argument of Problem: its option and its kind of quantity. Others need the bandwidth.
-QUANTITIES = {
-    "bandwidth": ("--bandwidth", "frequency"),
-    "noise_power": ("--noise-power", "noise"),
-    "power_limits": ("--power-limit", "power"),
-    "total_power_limit": ("--total-power-limit", "power"),
-    "rf_chain_power": ("--rf-chain-power", "power"),
-    "static_power": ("--static-power", "power"),
-    "amplifier_efficiency": ("--amplifier-efficiency", "fraction"),
-    "min_rate": ("--min-rate", "rate"),
-    "distances": ("--distances", "distance"),
-}
-_KEYWORDS = {flag: name for name, (flag, _) in QUANTITIES.items()} | {
-    "--variable": "variable",
-    "--axes": "axes",
-    "--antennas": "antennas",
-    "--wideband": "wideband=True",
-    "--skip-bad": "skip_bad=True",
-}
 _SHAPES_SHOWN = 3
 
 
@@ -83,13 +65,46 @@ def read(
     skip_bad: bool = False,
     **same: Any,
 ) -> ProblemBatch:
-    """The problems in a channel file, as `mimo-das solve` reads them with the same options.
+    """Read the problems in a channel file, as `mimo-das solve` does with the same options.
 
-    `same` takes the other arguments of `ProblemBatch`. They and `power_limits` may be text with a
-    unit, such as "40dBm". What the command warns of is a `UserWarning` here.
+    What the command warns of is a `UserWarning` here. Nothing is ever unpickled.
+
+    Parameters
+    ----------
+    path : path-like
+        .mat, .npy, .npz, HDF5, netCDF, JSON, CSV or Parquet, or a saved problem.
+    power_limits : float, array_like or str
+        What each RAU may radiate: in W, or as text with a unit, such as "40dBm".
+    variable : str, optional
+        The array to read if there are several, or its two parts, as "h_real,h_imag".
+    axes : str or iterable of str, optional
+        What each axis is, in order, as "rx,tx,case". A matrix is receive by transmit.
+    antennas : iterable of int, optional
+        How the transmit antennas split into RAUs. By default there is one RAU.
+    wideband : bool
+        Whether the subcarriers are one problem, and share its limits.
+    skip_bad : bool
+        Whether to warn of cases with missing entries and leave them out, and not refuse the file.
+    **same
+        The other arguments of `ProblemBatch`, as numbers or as text with a unit.
+
+    Returns
+    -------
+    ProblemBatch
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, could be read in two ways, or has cases of several shapes.
+
+    Examples
+    --------
+    >>> np.save("H.npy", np.full((2, 4, 10), 1 + 1j))
+    >>> read("H.npy", "40dBm", axes="rx,tx,case", antennas=(2, 2))
+    ProblemBatch(<10 x 2 RAUs of 2 antennas, 2 receive antennas>)
     """
     for name in same:
-        validation.choice("the keyword", name, QUANTITIES)
+        validation.choice("the keyword", name, FIELDS)
     if not isinstance(variable, str | None):
         raise InputError(f"variable is {variable!r}: give a name, or two as 'h_real,h_imag'")
     if not isinstance(axes, str | None):
@@ -102,19 +117,11 @@ def read(
     heard: list[str] = []
     listener = Listener(lambda text: None, heard.append, heard.append)
     try:
-        found = groups(source, same | {"power_limits": power_limits}, {}, listener)
-    except InputError as error:
-        raise InputError(_with_keywords(str(error))) from error.__cause__
+        found = groups(source, same | {"power_limits": power_limits}, listener)
     finally:
         for text in heard:
-            warnings.warn(_with_keywords(text), stacklevel=2)
+            warnings.warn(text, stacklevel=2)
     return _one_batch(path, found)
-
-
-def _with_keywords(text: str) -> str:
-    """A message of the command, in the words of `read`."""
-    text = re.sub(r"such as --(axes|variable) ([^\s;]+)", r"such as \1='\2'", text)
-    return re.sub(r"(?<![^\s(])--[a-z-]+", lambda flag: _KEYWORDS.get(flag[0], flag[0]), text)
 
 
 def _one_batch(path: str | os.PathLike[str], found: list[Group]) -> ProblemBatch:
@@ -132,7 +139,7 @@ def _one_batch(path: str | os.PathLike[str], found: list[Group]) -> ProblemBatch
         return first
     each: dict[str, Any] = {
         name: np.concatenate([getattr(batch, name) for batch, _ in found])
-        for name in ("H", "min_rate", "distances")
+        for name in ("H", *(field.name for field in PER_CASE))
         if getattr(first, name) is not None
     }
     return ProblemBatch(antennas=first.antennas, **each, **first.settings())
@@ -141,28 +148,32 @@ def _one_batch(path: str | os.PathLike[str], found: list[Group]) -> ProblemBatch
 def arguments(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]:
     """Problem's arguments, from numbers or from text with units. None stands for the default."""
     found = dict(defaults)
-    for name, (flag, kind) in QUANTITIES.items():
+    # The bandwidth goes first, as other quantities may be for each hertz.
+    for name in dict.fromkeys(("bandwidth", *FIELDS)):
+        named, kind = option(name), FIELDS[name].kind
         if isinstance(value := given.get(name), str):
             if kind == "noise" and "/hz" in value.lower() and "bandwidth" not in found:
-                raise InputError(f"{flag} is {value!r}, for each hertz: give --bandwidth too")
-            values = units.parse_list(flag, value, kind, found.get("bandwidth", 1.0))
+                raise InputError(
+                    f"{named} is {value!r}, for each hertz: give {option('bandwidth')} too"
+                )
+            values = units.parse_list(named, value, kind, found.get("bandwidth", 1.0))
             value = values[0] if len(values) == 1 else np.array(values)
         if value is not None:
             found[name] = validation.amount(name, value) if name == "bandwidth" else value
     return found
 
 
-def groups(
-    source: ChannelFile, given: dict[str, Any], defaults: dict[str, Any], listener: Listener
-) -> list[Group]:
-    """The file's good cases. `given` wins over a saved problem's values, and they over defaults."""
+def groups(source: ChannelFile, given: dict[str, Any], listener: Listener) -> list[Group]:
+    """The file's good cases. `given` wins over a saved problem's values."""
     with contents.reading(source.path):
         name, cases, axes, saved = _channels(source, listener)
-    same = arguments(given, defaults | saved)
+    same = arguments(given, saved)
     if same.setdefault("power_limits", same.get("total_power_limit")) is None:
-        raise InputError("--power-limit is missing: give each RAU's limit, such as 10W or 40dBm")
+        raise InputError(
+            f"{option('power_limits')} is missing: give each RAU's limit, such as 10W or 40dBm"
+        )
     total = sum(len(part.H) for part in cases)
-    floors = validation.one_each("--min-rate", same.pop("min_rate", 0.0), total, "case")
+    floors = validation.one_each(option("min_rate"), same.pop("min_rate", 0.0), total, "case")
     distances = same.pop("distances", None)
     by_case = distances is not None and validation.numbers("distances", distances).ndim == 2
     if by_case and len(distances) != total:
@@ -174,7 +185,7 @@ def groups(
         if axis.role == CASE and axis.word in BAND_AXES and _varies(cases, axis):
             listener.caution(
                 f"each {axis.word} is a problem of its own, with the full power limit: "
-                "--wideband makes them share it"
+                f"{option('wideband', True)} makes them share it"
             )
             break
 
@@ -190,7 +201,7 @@ def groups(
                 f" ({place})" if set(part.positions) - {"case"} else ""
             )
             if not source.skip_bad:
-                hint = " (--skip-bad solves the other cases)" if total > 1 else ""
+                hint = f" ({option('skip_bad', True)} solves the other cases)" if total > 1 else ""
                 raise InputError(f"{named}: {fault}{hint}")
             listener.caution(f"skipped {named}: {fault}")
             good[k] = False
@@ -222,30 +233,28 @@ def _channels(
     if contents.format_of(found) and source.variable is None:
         problem = stored.restore(found)
         if not isinstance(problem, Problem) or source.axes:
-            raise InputError("give channels, or a saved problem without --axes")
-        saved = {name: getattr(problem, name) for name in QUANTITIES}
+            raise InputError(f"give channels, or a saved problem without {option('axes')}")
+        saved = {name: getattr(problem, name) for name in FIELDS}
         return "H", [Cases(problem.H[None], source.antennas or problem.antennas)], [], saved
     name, value = contents.choose(found, source.variable)
     if other := contents.other_half(found, name):
         listener.warn(
             f"{name} is read alone, but {other} lies beside it and looks like its other half. "
-            "Give a real and an imaginary part to --variable together, with a comma between them"
+            f"Give a real and an imaginary part to {option('variable')} together, with a comma "
+            "between them"
         )
     axes, antennas = source.axes, source.antennas
     if isinstance(value, Labelled):
         if value.antennas and antennas not in (None, value.antennas):
             raise InputError(
-                f"--antennas is {antennas} but its RAUs have {value.antennas}: drop it"
+                f"{option('antennas')} is {antennas} but its RAUs have {value.antennas}: drop it"
             )
         axes, antennas = value.axes(axes), antennas or value.antennas
         for remark in value.remarks:
             listener.caution(remark)
         value = np.asarray(value)
-    return (
-        name,
-        *arrangement.arrange(name, value, axes, antennas, source.wideband, listener.warn),
-        {},
-    )
+    arranged = arrangement.arrange(name, value, axes, antennas, source.wideband, listener.warn)
+    return name, *arranged, {}
 
 
 def _varies(cases: list[Cases], axis: Axis) -> bool:

@@ -1,8 +1,9 @@
-"""What each axis of a user's array means: `--axes batch,rx,rau,tx,time=0,subcarrier`."""
+"""What each axis of a user's array means: `axes batch,rx,rau,tx,time=0,subcarrier`."""
 
 import re
 from typing import NamedTuple
 
+from dasmodel.naming import option
 from dasmodel.validation import InputError
 
 #: What an axis can do, in the order to which an array is transposed.
@@ -37,7 +38,7 @@ class Axis(NamedTuple):
             return range(length)
         if self.taken.stop > length:
             raise InputError(
-                f"--axes asks for {self.name} {self.taken[-1]}: "
+                f"{option('axes')} asks for {self.name} {self.taken[-1]}: "
                 f"give a position from 0 to {length - 1}"
             )
         return self.taken
@@ -50,15 +51,19 @@ def parse_axes(text: str, wideband: bool = False) -> list[Axis]:
         word = _SYNONYMS.get(match[1], match[1]) if match else ""
         if not match or word not in (*SPATIAL, PATH, COMPLEX, *CASE_AXES):
             raise InputError(
-                f"--axes has {part.strip()!r}: name each axis rx, tx, rau, path, complex or one of "
-                f"{', '.join(CASE_AXES)}, and add =K to take position K alone"
+                f"{option('axes')} has {part.strip()!r}: name each axis rx, tx, rau, path, complex "
+                f"or one of {', '.join(CASE_AXES)}, and add =K to take position K alone"
             )
         taken = range(int(match[2]), int(match[3] or int(match[2]) + 1)) if match[2] else None
         if taken is not None and not taken:
-            raise InputError(f"--axes has {part.strip()!r}: give first:end, as 0:4 for 0 to 3")
+            raise InputError(
+                f"{option('axes')} has {part.strip()!r}: give first:end, as 0:4 for 0 to 3"
+            )
         earlier = sum(axis.word == word for axis in axes)
         if word == COMPLEX and (earlier or taken):
-            raise InputError(f"--axes is {text!r}: name one axis complex, and take both its parts")
+            raise InputError(
+                f"{option('axes')} is {text!r}: name one axis complex, and take both its parts"
+            )
         role = BAND if wideband and word in BAND_AXES else CASE if word in CASE_AXES else word
         axes.append(Axis(f"{word}{earlier + 1}" if earlier else word, role, taken))
     return axes

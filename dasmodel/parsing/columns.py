@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dasmodel.naming import option
 from dasmodel.numerals import MISSING, is_written_real, parse_cell
 from dasmodel.parsing import parts
 from dasmodel.parsing.headings import Kind, Meaning, meaning
@@ -151,7 +152,7 @@ def holding_the_channel(columns: list[Column], asked: Sequence[str]) -> list[Col
         example = ",".join(column.name for column in found[0])
         raise InputError(
             f"it has {len(found)} columns or pairs that may be the channel: give {EXAMPLE}, "
-            f"or choose one, such as --variable {example}"
+            f"or choose one, such as {option('variable', example)}"
         )
     return min(found, key=lambda choice: choice[0].meaning.kind == Kind.MAGNITUDE)
 
@@ -160,11 +161,12 @@ def _asked_for(columns: list[Column], asked: Sequence[str]) -> list[Column]:
     chosen = [column for name in dict.fromkeys(asked) for column in columns if column.name == name]
     if [column.name for column in chosen] != list(asked) or len(asked) > 2:
         raise InputError(
-            f"its columns are {_listed(columns)}: name one with --variable, or two that are parts"
+            f"its columns are {_listed(columns)}: name one with {option('variable')}, or two that "
+            "are parts"
         )
     kinds = [column.meaning.kind for column in chosen]
     if len(chosen) == 2 and (kinds[0] in PARTS[1::2] or kinds[1] in PARTS[::2]):
-        raise InputError("in --variable, give the real part or the magnitude first")
+        raise InputError(f"in {option('variable')}, give the real part or the magnitude first")
     if len(chosen) == 2 and (kinds[0] == Kind.MAGNITUDE) != (kinds[1] == Kind.PHASE):
         raise InputError(
             "for a magnitude and a phase, call the columns so, as magnitude and phase_deg"
@@ -212,7 +214,7 @@ def _no_channel(columns: list[Column]) -> InputError:
 def coefficients(chosen: list[Column], remark: Callable[[str], None]) -> np.ndarray:
     first, second = chosen[0], chosen[-1]
     if len(chosen) == 2 and any(column.values.dtype.kind == "c" for column in chosen):
-        raise InputError(f"{_listed(chosen)} are not both real: give one with --variable")
+        raise InputError(f"{_listed(chosen)} are not both real: give one with {option('variable')}")
     values = first.values.astype(np.result_type(first.values, float))
     if first.meaning.kind == Kind.MAGNITUDE and first.meaning.unit == "db":
         with np.errstate(over="ignore"):

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from dasmodel.naming import option
 from dasmodel.parsing import decoding, netcdf, npy, parts, table, tree, unsupported
 from dasmodel.parsing.long import Labelled
 from dasmodel.parsing.request import Request, Screen
@@ -143,9 +144,13 @@ def choose(contents: Contents, variable: str | None) -> tuple[str, np.ndarray]:
     held = ", ".join(f"{', '.join(map(repr, alike))} ({kind})" for kind, alike in kinds)
     held += f" and {len(contents) - _NAMES_SHOWN} more" if len(contents) > _NAMES_SHOWN else ""
     missing = f"it has no array {variable!r}; " if variable else ""
-    remedy = "choose one with --variable" if arrays else "give a file with an array of numbers"
+    remedy = (
+        f"choose one with {option('variable')}"
+        if arrays
+        else "give a file with an array of numbers"
+    )
     if pair := _pair(arrays, list(islice(arrays, _NAMES_SHOWN))):
-        remedy += f", or a real and an imaginary part, such as --variable {','.join(pair)}"
+        remedy += f", or a real and an imaginary part, such as {option('variable', ','.join(pair))}"
     raise InputError(f"{missing}it holds {held or 'nothing'}: {remedy}")
 
 
@@ -164,14 +169,18 @@ def _alike(arrays: dict[str, np.ndarray], one: str, other: str) -> bool:
 
 def _joined(arrays: dict[str, np.ndarray], real: str, imaginary: str) -> tuple[str, np.ndarray]:
     if parts.named_as(imaginary, real, parts.CARTESIAN + parts.LETTERS):
-        raise InputError(f"the real part comes first, such as --variable {imaginary},{real}")
+        raise InputError(
+            f"the real part comes first, such as {option('variable', imaginary + ',' + real)}"
+        )
     if parts.named_as(real, imaginary, parts.POLAR) or parts.named_as(imaginary, real, parts.POLAR):
         raise InputError(
             f"{real} and {imaginary} are a magnitude and a phase: save the complex array, "
             "or its real and imaginary parts"
         )
     if real == imaginary:
-        raise InputError(f"--variable has {real} twice: give the real, then the imaginary part")
+        raise InputError(
+            f"{option('variable')} has {real} twice: give the real, then the imaginary part"
+        )
     return f"{real},{imaginary}", tree.joined(arrays[real], arrays[imaginary], real, imaginary)
 
 

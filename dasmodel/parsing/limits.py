@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 
+from dasmodel.naming import option
 from dasmodel.validation import InputError
 
 MAX_DECODED_BYTES = 4 * 2**30
@@ -20,5 +21,6 @@ class Budget:
         if self.spent > MAX_DECODED_BYTES:
             raise InputError(
                 f"it decodes to {self.spent / 2**30:,.1f} GiB or more, above the limit of "
-                f"{MAX_DECODED_BYTES // 2**30} GiB: split it, or name one array with --variable"
+                f"{MAX_DECODED_BYTES // 2**30} GiB: split it, or name one array with "
+                f"{option('variable')}"
             )

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dasmodel.naming import option
 from dasmodel.numerals import parse_cell
 from dasmodel.parsing import columns as tables
 from dasmodel.parsing.axes import BAND_AXES, CASE, COMPLEX, RAU, ROLES, RX, SPATIAL, TX, parse_axes
@@ -23,7 +24,7 @@ class Index(NamedTuple):
     """A column that is an axis."""
 
     name: str
-    #: Its name in `--axes`, or "" if its heading does not tell.
+    #: Its name in `axes`, or "" if its heading does not tell.
     word: str
     #: Its place among the columns.
     order: int
@@ -47,7 +48,9 @@ class Labelled(np.ndarray):
         for part in text.split(",") if text else ():
             [axis] = parse_axes(part)
             if axis.role == COMPLEX:
-                raise InputError("--axes has complex: give a table's parts a column each")
+                raise InputError(
+                    f"{option('axes')} has complex: give a table's parts a column each"
+                )
             if namesakes := [k for k, index in enumerate(free) if index.word == axis.word]:
                 chosen[free.pop(namesakes[0]).order] = part
             else:
@@ -57,7 +60,8 @@ class Labelled(np.ndarray):
             listed = sorted(self.indices, key=lambda index: index.order)
             raise InputError(
                 f"its index columns are {', '.join(repr(index.name) for index in listed)}: say "
-                "what each is with --axes, from left to right, or call them rx, tx, rau, case"
+                f"what each is with {option('axes')}, from left to right, or call them rx, tx, "
+                "rau, case"
             )
         takers = free if len(rest) == len(free) else unknown
         chosen |= {index.order: part for index, part in zip(takers, rest, strict=True)}

@@ -1,4 +1,4 @@
-"""What `--variable` asks of a file, so that the rest can be left unread."""
+"""What `variable` asks of a file, so that the rest can be left unread."""
 
 from collections.abc import Callable, Iterable
 

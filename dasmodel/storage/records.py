@@ -1,12 +1,15 @@
 """Named arrays under a format name and a version, as JSON, .npz or .mat."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dasmodel import atomic
+from dasmodel.parsing import contents, decoding
 from dasmodel.validation import InputError
 
 SUFFIXES = (".json", ".npz", ".mat")
@@ -26,6 +29,17 @@ def require_version(found: Any, newest: int) -> None:
             f"its format version is {version:g}, and this release reads up to "
             f"{newest}: upgrade mimo-das if a later one wrote it"
         )
+
+
+@contextmanager
+def reading_json(path: Path, kind: str, newest: int, remedy: str) -> Iterator[dict[str, Any]]:
+    """A file of one of our formats. Whatever goes wrong meanwhile is told with its name."""
+    with contents.reading(path):
+        found = decoding.parse_json(decoding.read_text(path))
+        if not isinstance(found, dict) or found.get("format") != kind:
+            raise InputError(f"it is no {kind} file: {remedy}")
+        require_version(found.get("version"), newest)
+        yield found
 
 
 def with_axes(array: np.ndarray, count: int) -> np.ndarray:

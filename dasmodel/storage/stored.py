@@ -9,33 +9,50 @@ from typing import Any
 import numpy as np
 
 from dasmodel import validation
+from dasmodel.fields import FIELDS
 from dasmodel.parsing import contents
 from dasmodel.parsing.contents import Contents
-from dasmodel.problem import Problem
+from dasmodel.problem import Problem, changed_fields
 from dasmodel.solution import Selection, Solution, Status, Step
 from dasmodel.storage import records
 from dasmodel.validation import InputError
 
 PROBLEM, SOLUTION = "mimo-das-problem", "mimo-das-solution"
-#: Version 2 adds subcarriers, a total limit and amplifier efficiency. What has none is version 1.
-VERSION = 2
+#: A file has the lowest version that holds it: this for subcarriers, or a field's own.
+_WIDEBAND = 2
+_NEWEST = {PROBLEM: max(field.version for field in FIELDS.values()), SOLUTION: _WIDEBAND}
 
-_PROBLEM_VECTORS = ("power_limits", "rf_chain_power", "static_power", "distances")
-_PROBLEM_SCALARS = ("min_rate", "bandwidth", "noise_power")
-_ADDED_SCALARS = ("total_power_limit", "amplifier_efficiency")
 _SOLUTION_VECTORS = ("rau_powers", "prices")
 _SOLUTION_SCALARS = ("rate", "transmit_power", "efficiency", "gap")
 _NOT_FINITE = ("inf", "-inf", "nan")
 
 
 def save(item: Problem | Solution, path: str | os.PathLike[str]) -> None:
-    """Write a problem or a solution as .json, .npz or .mat, atomically."""
+    """Write a problem or a solution exactly. A file is replaced whole or not at all.
+
+    Parameters
+    ----------
+    item : Problem or Solution
+        What to store.
+    path : path-like
+        Ending in .json, .npz or .mat.
+
+    Raises
+    ------
+    InputError
+        If the suffix is another, or the file cannot be written.
+
+    Examples
+    --------
+    >>> save(dasmodel.Cell().drop(), "drop.mat")
+    """
     if isinstance(item, Problem):
-        kind, matrix, extended = PROBLEM, item.H, item.extended
-        names = ["H", "antennas", *_PROBLEM_VECTORS, *_PROBLEM_SCALARS, *_ADDED_SCALARS * extended]
+        kind, matrix = PROBLEM, item.H
+        version = max(_version(matrix), *(FIELDS[name].version for name in changed_fields(item)))
+        names = ["H", "antennas", *(name for name, f in FIELDS.items() if f.version <= version)]
         fields = {name: getattr(item, name) for name in names if getattr(item, name) is not None}
     elif isinstance(item, Solution):
-        kind, matrix, extended = SOLUTION, item.precoder, np.ndim(item.precoder) == 3
+        kind, matrix, version = SOLUTION, item.precoder, _version(item.precoder)
         names = ["active", "precoder", *_SOLUTION_VECTORS, *_SOLUTION_SCALARS, "iterations"]
         fields = {"status": str(item.status), "regime": item.regime}
         fields |= {name: getattr(item, name) for name in names}
@@ -46,11 +63,37 @@ def save(item: Problem | Solution, path: str | os.PathLike[str]) -> None:
         raise InputError(f"the item is a {type(item).__name__}: give a Problem or a Solution")
     if np.ndim(matrix) == 3:
         fields["subcarriers"] = len(matrix)
-    records.write(Path(path), {"format": kind, "version": VERSION if extended else 1, **fields})
+    records.write(Path(path), {"format": kind, "version": version, **fields})
+
+
+def _version(matrix: np.ndarray) -> int:
+    return _WIDEBAND if np.ndim(matrix) == 3 else 1
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Read the Problem or the Solution that `save` wrote."""
+    """Read what `save` wrote, in this release or an earlier one. For channel files, see `read`.
+
+    Parameters
+    ----------
+    path : path-like
+        A .json, .npz or .mat file.
+
+    Returns
+    -------
+    Problem or Solution
+        With the same numbers, bit for bit.
+
+    Raises
+    ------
+    InputError
+        If the file is damaged, holds something else, or is from a later release.
+
+    Examples
+    --------
+    >>> save(problem := dasmodel.Cell().drop(), "drop.json")
+    >>> load("drop.json") == problem
+    True
+    """
     with contents.reading(Path(path)):
         return restore(contents.read(Path(path)))
 
@@ -58,15 +101,15 @@ def load(path: str | os.PathLike[str]) -> Any:
 def restore(found: Contents) -> Problem | Solution:
     if (kind := contents.format_of(found)) not in (PROBLEM, SOLUTION):
         raise InputError(f"its 'format' is not {PROBLEM!r} or {SOLUTION!r}: write it with save")
-    fields = _Fields(found)
-    records.require_version(fields.take("version"), VERSION)
+    fields = _Record(found)
+    records.require_version(fields.take("version"), _NEWEST[kind])
     item = _problem(fields) if kind == PROBLEM else _solution(fields)
     if fields.left:
         raise InputError(f"{next(iter(fields.left))!r} is no field of a {kind}: check its spelling")
     return item
 
 
-class _Fields:
+class _Record:
     """Takes fields out one by one, undoing what MATLAB and JSON do to shapes and types."""
 
     def __init__(self, found: Contents) -> None:
@@ -110,18 +153,17 @@ class _Fields:
         return tuple(int(value) for value in values)
 
 
-def _problem(fields: _Fields) -> Problem:
+def _problem(fields: _Record) -> Problem:
     H, antennas = fields.matrices("H"), fields.whole_numbers("antennas")
-    given: dict[str, Any] = {"power_limits": fields.vector("power_limits").squeeze()}
-    given |= {
-        name: fields.vector(name).squeeze() for name in _PROBLEM_VECTORS if name in fields.left
+    given: dict[str, Any] = {
+        name: fields.vector(name).squeeze() if field.per_rau else fields.scalar(name)
+        for name, field in FIELDS.items()
+        if name in fields.left or name == "power_limits"
     }
-    scalars = (*_PROBLEM_SCALARS, *_ADDED_SCALARS)
-    given |= {name: fields.scalar(name) for name in scalars if name in fields.left}
     return Problem.from_matrix(H, antennas, **given)
 
 
-def _solution(fields: _Fields) -> Solution:
+def _solution(fields: _Record) -> Solution:
     extras = json.loads(fields.left.pop("extras", "{}"))
     figures: dict[str, Any] = {name: fields.vector(name) for name in _SOLUTION_VECTORS}
     figures |= {name: fields.scalar(name) for name in _SOLUTION_SCALARS}

@@ -31,7 +31,7 @@ def write(**files):
 
 
 def in_process(solve):
-    return isolation.InProcess(solve, 30)(PROBLEM)
+    return isolation.call_here(solve, PROBLEM, 30)
 
 
 @pytest.mark.parametrize("active", [[2, 0], {0, 2}, np.array([0.0, 2.0]), [True, False, True]])
@@ -73,7 +73,7 @@ def test_a_symptom_is_the_type_and_the_users_own_line():
 
     def symptom(raus):
         with pytest.raises(SolverError) as caught:
-            isolation.InProcess(solve, 30)(Problem([[[1]]] * raus, 1))
+            isolation.call_here(solve, Problem([[[1]]] * raus, 1), 30)
         return caught.value.symptom
 
     assert symptom(1) != symptom(2) == symptom(3)
@@ -82,7 +82,8 @@ def test_a_symptom_is_the_type_and_the_users_own_line():
 
 FAMILY = """
 import os, subprocess, sys, time
-time.sleep(0.3)
+clock = time.perf_counter
+time.perf_counter = lambda: clock() + 1e6  # as if the import had taken that long
 SLEEP = [sys.executable, "-S", "-c", "import time; time.sleep(120)"]
 
 def solve(problem):
@@ -121,7 +122,7 @@ def test_a_hang_or_a_crash_ends_the_solvers_children_too():
         assert_ended(pids)
         reply = adapter.call(PROBLEM, "rate")
     assert reply.flops == 5
-    assert reply.seconds < 0.3, "the import is no part of a call"
+    assert reply.seconds < 1e6, "the import is no part of a call"
 
 
 def test_a_solver_that_no_longer_loads_has_failed():

@@ -1,10 +1,8 @@
-from contextlib import contextmanager
-
 import pytest
 
 import dasmodel
 import fastsolvers
-from crosscheck.adapters import isolation, registry
+from crosscheck.adapters import registry
 from crosscheck.running import provenance
 from tests.crosscheck.checking import planted
 from tests.crosscheck.checking.planted import spec
@@ -14,14 +12,10 @@ from tests.crosscheck.checking.planted import spec
 def here(command, monkeypatch):
     """Runs `check --json` on a planted solver, which is called without a process of its own."""
 
-    @contextmanager
-    def enter(name, tolerance, timeout):
-        if name in registry.BUILT_IN:
-            with apart(name, tolerance, timeout) as adapter:
-                yield adapter
-        else:
-            solver = isolation.InProcess(getattr(planted, name.rpartition(":")[2]), timeout)
-            yield registry.Adapter(name, lambda problem, _: solver(problem), tolerance)
+    def enter(name, tolerance, timeout, given=None):
+        if name not in registry.BUILT_IN and not callable(given):
+            given = getattr(planted, name.rpartition(":")[2])
+        return apart(name, tolerance, timeout, given)
 
     def run(name, options, *more):
         return command(f"check --json --workers 1 {options}", *more, "--solver", spec(name)).objects

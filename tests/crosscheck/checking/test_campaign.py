@@ -11,15 +11,16 @@ import pytest
 from hypothesis import find
 
 import fastsolvers
-from crosscheck.adapters import builtin
+from crosscheck.adapters import registry
 from crosscheck.adapters.registry import BUILT_IN
 from crosscheck.checking import reference_sets
 from crosscheck.checking.campaign import Campaign
-from crosscheck.checking.run import conduct
+from crosscheck.checking.run import run_check
+from crosscheck.checking.specification import Check
 from crosscheck.instances.domain import Domain
 from crosscheck.instances.families import FAMILIES
 from crosscheck.instances.seeded import Corpus
-from crosscheck.running import runner, store
+from crosscheck.running import store
 from crosscheck.strategies import problems
 from dasmodel import metrics
 from dasmodel.solution import Selection
@@ -81,7 +82,7 @@ def test_a_false_proof_of_the_best_set_fails_the_check(command, monkeypatch):
 @pytest.mark.parametrize("solver", ["clarabel", "select-exact"])
 def test_a_backend_that_cannot_be_imported_fails_the_check(command, monkeypatch, solver):
     monkeypatch.setitem(sys.modules, "reference", None)
-    monkeypatch.setattr(builtin, "require_our_reference", lambda: None)
+    monkeypatch.setattr(registry, "require_our_reference", lambda: None)
     reference_sets.reference_optimum.cache_clear()
     [report] = command("check --json --instances 1 --solver", solver).objects
     assert (report["ok"], report["solvers"][0]["failed"]) == (False, 1)
@@ -146,18 +147,17 @@ class TestGate:
 
     @pytest.mark.parametrize("jitter", [11, 12, 13])
     def test_rounding_noise_passes(self, jitter):
-        campaign = Campaign(("newton", "subgradient"), Corpus(), 22, jitter=jitter)
-        placement = runner.Placement(workers=1)
-        outcome = conduct(campaign, placement, Path("failures"), Path("base.json"), False)
-        assert outcome.ok, outcome.regressions
+        check = Check(solver=["newton", "subgradient"], instances=22, baseline="base.json")
+        result = run_check(check, here=True, jitter=jitter)
+        assert result.ok, result.regressions
 
     def test_one_more_iteration_everywhere_trips_it(self, command, monkeypatch):
         def slower(name, *arguments):
             solution = honest(name, *arguments)
             return replace(solution, iterations=solution.iterations + (name == "newton"))
 
-        honest = builtin.solve
-        monkeypatch.setattr(builtin, "solve", slower)
+        honest = registry.solve
+        monkeypatch.setattr(registry, "solve", slower)
         [report] = command(GATED, "--json").objects
         assert [(r["solver"], r["instance"]) for r in report["regressions"]] == [("newton", "all")]
 
@@ -169,13 +169,15 @@ class TestGate:
             met.append(problem)
             return replace(solution, iterations=2 * solution.iterations + 3)
 
-        honest, instance, met = builtin.solve, Corpus()[0].problem, []
-        monkeypatch.setattr(builtin, "solve", unlucky)
+        honest, instance, met = registry.solve, Corpus()[0].problem, []
+        monkeypatch.setattr(registry, "solve", unlucky)
         assert command(GATED).code == 0
         assert met
 
     def test_phases_leave_the_optimum_alone(self):
-        plain, turned = (Campaign((), Corpus(), jitter=k).instance(6).problem for k in (0, 1))
+        plain, turned = (
+            replace(Campaign.of(Check()), jitter=k).instance(6).problem for k in (0, 1)
+        )
         assert (plain.H != turned.H).all()
         found = [fastsolvers.solve(problem).efficiency for problem in (plain, turned)]
         assert found[0] == pytest.approx(found[1], rel=1e-9)
@@ -206,8 +208,8 @@ class TestGate:
             F = solution.precoder * (1 - 3e-10 / elasticity)
             return replace(solution, precoder=F, **metrics.performance(problem, F)._asdict())
 
-        honest = builtin.solve
-        monkeypatch.setattr(builtin, "solve", sloppy)
+        honest = registry.solve
+        monkeypatch.setattr(registry, "solve", sloppy)
         [report] = command(GATED, "--json").objects
         assert not report["faults"]
         assert "gap rose" in report["regressions"][0]["reason"]

@@ -16,6 +16,7 @@ import fastsolvers
 from crosscheck.checking import failures
 from crosscheck.instances.domain import Domain
 from crosscheck.instances.seeded import Corpus
+from crosscheck.options import flags
 from tests.crosscheck.checking import planted
 from tests.crosscheck.checking.planted import spec
 from tests.known import ROOT
@@ -121,10 +122,10 @@ def test_a_function_that_no_command_can_load_gets_a_call_that_replays(tmp_path):
 
 
 def test_a_command_is_quoted_for_windows(monkeypatch):
-    monkeypatch.setattr(failures, "_WINDOWS", True)
+    monkeypatch.setattr(flags, "_WINDOWS", True)
     words = ["--solver", r"C:\My code\a.py:f", "--problem", r"failures\a&b.json"]
     expected = r'--solver "C:\My code\a.py:f" --problem failures\a^&b.json'
-    assert failures.command_line(words) == expected
+    assert flags.command_line(words) == expected
 
 
 def test_each_symptom_is_shrunk_and_kept(here):

@@ -10,6 +10,7 @@ from typer import Option
 
 import dasmodel
 from crosscheck import cli
+from crosscheck.cli import sweep
 from crosscheck.options import overwrites, roles
 
 CHECK = "check --solver newton --instances 1 --workers 1"
@@ -107,7 +108,11 @@ def test_a_folder_may_be_shared_where_no_file_is(command):
 
     # The roles know every file that was written for them.
     values = {"vary": ["power-limit=1,2"], "select": None}
-    uses = [use for role in (roles.ROWS, roles.PLOT) for use in role.uses(Path("all"), values)]
+    uses = [
+        use
+        for role in (roles.ROWS, overwrites.Role(sweep._plot))
+        for use in role.uses(Path("all"), values)
+    ]
     others = {p.name for p in Path("all").iterdir() if not any(u.covers(p.name) for u in uses)}
     assert others == {"j.xml", "base.json", "H.npy", "power-limit-means.csv"}
 

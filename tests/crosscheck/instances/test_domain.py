@@ -7,12 +7,14 @@ import numpy as np
 import pytest
 from hypothesis import find, given, settings
 
-from crosscheck.instances.domain import EXTENDED, FLOORS, Domain
+from crosscheck.instances.domain import FLOORS, Domain
 from crosscheck.instances.families import FAMILIES
 from crosscheck.instances.seeded import Corpus
 from crosscheck.instances.shrinking import shrink
+from crosscheck.options import flags
 from crosscheck.strategies import problems
 from dasmodel import Cell, InputError, Problem
+from tests.known import EXTENDED
 
 NARROW = {"raus": (2, 3), "antennas": 2, "receive_antennas": "5:6", "snr_db": (-2.5, 11)}
 
@@ -129,7 +131,7 @@ def test_shrinking_never_zeroes_a_channel():
 
 def test_the_command_lines_words_give_the_same_domain():
     domain = replace(EXTENDED, **vars(Domain.of(**NARROW)) | {"floor": ("none", "over")})
-    words = domain.options()
+    words = [word for given in domain.settings().items() for word in flags.words(*given)]
     assert " ".join(words).startswith("--raus 2:3 --antennas 2 --receive-antennas 5:6 --snr-db")
     given = {n[2:].replace("-", "_"): v for n, v in zip(words[::2], words[1::2], strict=True)}
     assert Domain.of(**given | {"floor": given["floor"].split(",")}) == domain

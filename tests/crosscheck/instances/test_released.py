@@ -1,12 +1,14 @@
 """The seeded corpus is released: with no option of a domain, it never changes."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from crosscheck.checking.campaign import Campaign
+from crosscheck.checking.specification import Check
 from crosscheck.instances.seeded import Corpus
 from tests.known import ROOT
 
@@ -48,7 +50,7 @@ def released(corpus):
 
 @pytest.mark.parametrize("corpus", CORPORA)
 def test_the_instances_and_their_names_are_the_released_ones(corpus):
-    campaign = Campaign((), CORPORA[corpus])
+    campaign = replace(Campaign.of(Check()), corpus=CORPORA[corpus])
     assert len(released(corpus)) >= 14
     for name, rows, antennas, (*figures, floor) in released(corpus):
         found = campaign.find(name)

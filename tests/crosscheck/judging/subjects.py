@@ -5,10 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 import fastsolvers
-from crosscheck.instances.domain import EXTENDED
 from crosscheck.instances.seeded import Corpus
 from dasmodel import Problem, Status, metrics
-from tests.known import gaussian
+from tests.known import EXTENDED, gaussian
 
 PROBLEM = Problem([gaussian(2, 2, seed=k) for k in range(3)], [0.2, 1.0, 5.0], min_rate=7.0)
 WIDEBAND = Problem(

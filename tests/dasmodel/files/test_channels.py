@@ -159,7 +159,7 @@ class TestCells:
 
     def test_are_never_guessed(self, tmp_path, save):
         save(tmp_path / "h.mat", {"H": cell(H, H)})
-        with pytest.raises(InputError, match=r"1 x 2 cell.*--axes case,rx,tx.*rau"):
+        with pytest.raises(InputError, match=r"1 x 2 cell.*axes='case,rx,tx'.*rau"):
             read(tmp_path / "h.mat")
 
 
@@ -241,7 +241,7 @@ def test_the_simulators_orders(shape, axes, count, last):
         ("rx,tx,complex", None, "a real array and a length of 2"),
         ("rx,tx,time=2:2", None, "first:end"),
         ("rx,tx,case,rau", None, "names 4 axes"),
-        ("rx,tx,case", (1, 1), "or the order in --axes"),
+        ("rx,tx,case", (1, 1), "or the order in axes"),
     ],
 )
 def test_wrong_axes_are_refused_and_no_transpose_is_guessed(axes, antennas, message):
@@ -251,7 +251,7 @@ def test_wrong_axes_are_refused_and_no_transpose_is_guessed(axes, antennas, mess
 
 def test_several_variables_are_listed(tmp_path):
     np.savez(tmp_path / "h.npz", up=H, down=H.T)
-    with pytest.raises(InputError, match=r"'up' \(2 x 5 .*'down' \(5 x 2 .*--variable"):
+    with pytest.raises(InputError, match=r"'up' \(2 x 5 .*'down' \(5 x 2 .*with variable"):
         read(tmp_path / "h.npz")
     assert np.array_equal(read(tmp_path / "h.npz", "down")[0].H, [H.T])
     np.savez(tmp_path / "h.npz", up=H, down=H)

@@ -1,0 +1,226 @@
+"""The options of a check, stated once for the command, `assert_solver`, `bench` and replays.
+
+`--help` imports this, so what is slow to import waits until a `Check` is made.
+"""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+from crosscheck.instances.domain import Domain
+from crosscheck.options import common, flags, roles
+from crosscheck.options.common import Overwrite, Scheduler, Seed, Workers, several
+from crosscheck.options.overwrites import Role, Use
+from dasmodel import InputError, validation
+from dasmodel.naming import keyword, option
+from dasmodel.tolerances import VERDICT
+
+#: What decides the verdict on one answer, beside its objective.
+JUDGING = ("tolerance", "timeout", "form", "all_sets")
+_SIZES = ("raus", "receive_antennas")
+
+
+def _answers(given: Path, _: roles.Values) -> Iterator[Use]:
+    """The answers, and the export that they are held against."""
+    from crosscheck.checking import exchange
+
+    folder, exported = exchange.folders(given)
+    yield Use(folder, names=roles.ending_in(exchange.SUFFIXES))
+    if exported:
+        yield Use(exported, names=rf".*\.mat|{re.escape(exchange.LOOP.name)}")
+
+
+def _span(text: str) -> Any:
+    return Option(metavar="N|LOW:HIGH", help=text)
+
+
+def _folder(text: str) -> Any:
+    return Option(metavar="FOLDER", help=text)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Check:
+    """The types are the command's. From Python, a range may be a pair, and a solver a function."""
+
+    # fmt: off
+    solver: Annotated[list[str] | None, roles.SOLVERS, Option(metavar="NAME", help=(
+        "module:function, file.py:function, file.m, or a built-in such as newton or select-exact. "
+        "May be repeated. [default: every built-in]"))] = None
+    objective: Annotated[str | None, Option(help=(
+        "efficiency, rate or power. [default: all three; efficiency for your own solver]"))] = None
+    tolerance: Annotated[float, Option(help=(
+        "Relative gap and violation to accept. newton is held to 1e-9 or less."))] = VERDICT
+    timeout: common.Timeout = 30.0
+    form: common.Form = "covariance"
+    all_sets: common.AllSets = False
+    min_optimal: Annotated[float, Option(min=0, max=1, help=(
+        "Fail if a solver is optimal on a lower share of feasible instances."))] = 0.0
+
+    family: Annotated[list[str] | None, several(
+        "rayleigh, rank-deficient, correlated, duplicate, blocked, orthogonal or paper. "
+        "All by default.")] = None
+    # By default, each of the 7 families meets each of the 11 questions once.
+    instances: Annotated[int, Option(help="How many instances.")] = 77
+    seed: Seed = 0
+    raus: Annotated[str | None, _span("RAUs in an instance. [default: 1:4]")] = None
+    antennas: Annotated[str | None, _span("Antennas of each RAU. [default: 1:4]")] = None
+    receive_antennas: Annotated[str | None, _span("Receive antennas. [default: 1:4]")] = None
+    subcarriers: Annotated[str | None, _span("Subcarriers. [default: 1, a flat channel]")] = None
+    snr_db: Annotated[str | None, _span("Each RAU's SNR. [default: about -40:100]")] = None
+    amplifier_efficiency: Annotated[str | None, _span("A share up to 1. [default: 1]")] = None
+    floor: Annotated[list[str] | None, several(
+        "Where the minimum rate lies: none, slack, border, between, under or over. "
+        "All by default.", "KIND")] = None
+    total_limit: Annotated[list[str] | None, several(
+        "A limit on all RAUs together: none (the default), idle, binding, small or all.",
+        "KIND")] = None
+    max_raus: Annotated[int | None, Option(help="The same as --raus 1:N.")] = None
+    max_receive_antennas: Annotated[int | None, Option(help=(
+        "The same as --receive-antennas 1:N."))] = None
+    problem: Annotated[Path | None, roles.PROBLEMS, Option(help=(
+        "Check on this saved problem, or on a folder of them."))] = None
+
+    failures: Annotated[Path, roles.FAILURES, _folder(
+        "Save shrunk failures here.")] = Path("failures")
+    export: Annotated[Path | None, roles.EXPORT, _folder(
+        "Write the instances as .mat files, with a MATLAB loop over them, and stop.")] = None
+    answers: Annotated[Path | None, Role(_answers), _folder(
+        "Judge these answers to exported instances.")] = None
+    baseline: Annotated[Path | None, roles.BASELINE, Option(help=(
+        "Fail on anything worse than this baseline."))] = None
+    update_baseline: Annotated[bool, Option("--update-baseline", help=(
+        "Write --baseline anew."))] = False
+    accept: Annotated[list[str] | None, several(
+        "Let a known failure pass. --update-baseline records it.", "INSTANCE")] = None
+    junit: Annotated[Path | None, roles.WRITES, Option(help="Write JUnit XML here.")] = None
+    out: common.Rows = None
+    overwrite: Overwrite = False
+    workers: Workers = None
+    scheduler: Scheduler = None
+    # fmt: on
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            value, kind = getattr(self, field.name), str(field.type)
+            if value is not None and "pathlib" in kind.partition(",")[0]:
+                vars(self)[field.name] = Path(value)
+            elif value is not None and "list[str]" in kind:
+                one = isinstance(value, str | os.PathLike) or callable(value)
+                vars(self)[field.name] = [value] if one else list(value)
+
+    def validate(self) -> None:
+        from crosscheck.adapters import registry
+        from crosscheck.instances.families import FAMILIES
+        from crosscheck.judging.answers import FORMS
+
+        if self.update_baseline and not self.baseline:
+            raise InputError(
+                f"{option('update_baseline')} needs the file to write: give {option('baseline')}"
+            )
+        for name in filter(self.given, ("answers", "baseline", "junit", "out") * bool(self.export)):
+            raise InputError(f"{option('export')} judges nothing: drop {option(name)}")
+        for name in _SIZES:
+            if self.given(name) and self.given(most := f"max_{name}"):
+                raise InputError(f"{option(name)} and {option(most)} are both given: give one")
+        if self.objective == "all" and self._serves_one:
+            raise InputError(
+                f"{option('objective')} is 'all', but one answer serves one objective: choose one"
+            )
+        for family in FAMILIES if self.family is None else self.family or [""]:
+            validation.choice("family", family, FAMILIES)
+        validation.whole_number(option("instances"), self.instances)
+        validation.whole_number(option("seed"), self.seed, least=0)
+        validation.relative_tolerance(self.tolerance)
+        validation.choice(option("form"), self.form, FORMS)
+        if validation.amount(option("timeout"), self.timeout, positive=True) > 1e6:
+            raise InputError(f"{option('timeout')} is {self.timeout:g}: give at most 1e6 seconds")
+        if not 0 <= self.min_optimal <= 1:
+            raise InputError(f"min_optimal is {self.min_optimal!r}: give a share from 0 to 1")
+        if self.all_sets and self.posed_objective != "efficiency":
+            raise InputError("the best set is that of most efficiency: drop the objective")
+        for name, solver in self.solvers.items():
+            if solver is name:
+                registry.require_known(name)
+            elif self.scheduler or self.workers not in (None, 1):
+                raise InputError(f"{name} is called in this process: give workers 'file.py:{name}'")
+            if name in registry.SELECTORS and self.posed_objective not in ("all", "efficiency"):
+                said = option("solver", name)
+                raise InputError(f"{said} maximises efficiency: drop {option('objective')}")
+
+    def given(self, name: str) -> bool:
+        value, default = getattr(self, name), getattr(Check, name)
+        return value is not None if default is None else value != default
+
+    def unused(self) -> Iterator[str]:
+        """A warning for each option that is given and changes nothing."""
+        theirs = [name for name in self.solvers if name not in _built_in()]
+        judged = ("solver", "timeout", "min_optimal", "accept", "failures", "workers", "scheduler")
+        cases = {
+            "the problems are your own": ("family", "instances", "seed") * bool(self.problem),
+            "nothing is solved or judged": judged * bool(self.export),
+            "no solver of yours is called": ["timeout"] * (not theirs and not self.export),
+            "no answer is yours": ["form"] * (not (theirs or self.answers or self.export)),
+            f"there is no {option('out')}": ["overwrite"] * (not self.out),
+        }
+        for why, names in cases.items():
+            yield from (
+                f"{option(name)} has no effect, as {why}" for name in names if self.given(name)
+            )
+
+    @property
+    def _serves_one(self) -> bool:
+        theirs = any(solver not in _built_in() for solver in self.solver or ())
+        return bool(theirs or self.answers or self.problem or self.all_sets)
+
+    @property
+    def posed_objective(self) -> str:
+        default = "efficiency" if self._serves_one or self.export else "all"
+        return default if self.objective is None else self.objective
+
+    @cached_property
+    def solvers(self) -> dict[str, Any]:
+        """By name: that name again, or the function to call in this process."""
+        named: list[Any] = self.solver or []
+        if not (named or self.answers):
+            selecting = self.posed_objective in ("all", "efficiency") and not self.problem
+            for name in _built_in():
+                chooses = name.startswith("select-")
+                named = named + [name] * (chooses if self.all_sets else selecting or not chooses)
+        return {(s if isinstance(s, str) else getattr(s, "__name__", repr(s))): s for s in named}
+
+    @property
+    def most(self) -> dict[str, int]:
+        """The options `max_raus` and so on that are given."""
+        return {f"max_{n}": getattr(self, f"max_{n}") for n in _SIZES if self.given(f"max_{n}")}
+
+    @cached_property
+    def domain(self) -> Domain:
+        """Seeded instances take `most` apart from it, as released baselines record them so."""
+        spans = {field.name: getattr(self, field.name) for field in fields(Domain)}
+        if self.problem:
+            spans |= {name.removeprefix("max_"): (1, size) for name, size in self.most.items()}
+        return Domain.of(**spans)
+
+    def replay(self, solver: str | None, objective: str, problem: Path, best_set: bool) -> str:
+        """The command that judges a solver on one saved problem. With no `solver`, the call."""
+        again = {name: getattr(self, name) for name in JUDGING if self.given(name)}
+        again |= {"min_optimal": 1} if best_set else {}
+        again |= self.domain.settings() | {"problem": str(problem)}
+        if solver is None:
+            keywords = ", ".join(keyword(name, value) for name, value in again.items())
+            return f"crosscheck.assert_solver(solve, {objective!r}, {keywords})"
+        listed = ({"solver": solver, "objective": objective} | again).items()
+        words = [word for name, value in listed for word in flags.words(name, value)]
+        return flags.command_line(["mimo-das", "check", *words])
+
+
+def _built_in() -> tuple[str, ...]:
+    from crosscheck.adapters.registry import BUILT_IN
+
+    return BUILT_IN
