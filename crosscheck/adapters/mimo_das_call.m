@@ -57,6 +57,13 @@ function result = timed(solver, outputs, problem)
 
   result.shape = size(Q);
   result.kind = class(Q);
+  if islogical(Q)
+    info.active = Q;
+    result.kind = 'set';
+  elseif isstruct(Q) && isscalar(Q) && isfield(Q, 'active')
+    info = Q;
+    result.kind = 'set';
+  end
   if isnumeric(Q)
     result.kind = 'numeric';
     result.entries = full(Q(:));

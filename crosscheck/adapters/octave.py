@@ -52,6 +52,9 @@ class Function:
         dasmodel.save(problem, self._problem)
         result = self._call(str(self._problem))
         shape = np.ravel(result["shape"]).astype(int)
+        info = {name: result[name] for name in ("iterations", "flops", "active") if name in result}
+        if result["kind"] == "set":
+            return reply.read(info, float(result["seconds"]), problem.raus, first_rau=1)
         if result["kind"] != "numeric":
             raise SolverError(f"a {result['kind']} is no matrix: return Q, or [] for infeasible")
         # M x 0 is a precoder with no streams, not a claim that nothing is feasible.
@@ -59,7 +62,6 @@ class Function:
         # MATLAB drops a last axis of length 1: one antenna, or one stream, on each subcarrier.
         if answer is not None and problem.wideband and len(answer) == problem.subcarriers:
             answer = records.with_axes(answer, 3)
-        info = {name: result[name] for name in ("iterations", "flops", "active") if name in result}
         return reply.read((answer, info), float(result["seconds"]), problem.raus, first_rau=1)
 
     def _call(self, problem_file: str) -> dict[str, Any]:

@@ -32,17 +32,34 @@ class Reply(NamedTuple):
     #: The rest is what the solver reported beside its answer, if anything.
     iterations: float | None = None
     flops: float | None = None
-    #: The RAUs that it turned on, sorted, from 0.
-    active: tuple[int, ...] | None = None
+    #: The RAUs that it turned on, from 0, in its own order. With no answer, it names them alone.
+    named: tuple[int, ...] | None = None
+    #: What a matrix is, where the answer itself says.
+    form: str | None = None
+    #: Whether it named RAUs beside its claim of infeasibility.
+    named_beside_none: bool = False
+
+    @property
+    def active(self) -> tuple[int, ...] | None:
+        return None if self.named is None else tuple(sorted(self.named))
 
 
 def read(value: Any, seconds: float, raus: int, first_rau: int = 0) -> Reply:
-    """From what a user's solver returned: `answer` or `(answer, info)`."""
+    """From what a user's solver returned: `answer`, `(answer, info)`, or `info` or a mask alone."""
     paired = isinstance(value, tuple) and len(value) == 2 and isinstance(value[1], Mapping)
     answer, info = value if paired else (value, dict[str, Any]())
+    if isinstance(answer, Mapping) and answer.get("active") is not None:
+        info, alone = {**info, **answer}, True
+        answer = None
+        if unknown := info.keys() - {"active", "iterations", "flops"}:
+            raise SolverError(f"its dict has {_brief(min(map(repr, unknown)))}: return Q before it")
+    elif alone := not isinstance(answer, Solution) and _array(answer).dtype.kind == "b":
+        answer, info = None, {**info, "active": answer}
     iterations, flops = (_count(name, info.get(name)) for name in ("iterations", "flops"))
-    active = None if answer is None else _active(info.get("active"), raus, first_rau)
-    return Reply(_answer(answer), seconds, iterations, flops, active)
+    if answer is None and not alone:
+        return Reply(None, seconds, iterations, flops, named_beside_none="active" in info)
+    named = _active(info.get("active"), raus, first_rau)
+    return Reply(_answer(answer), seconds, iterations, flops, named)
 
 
 def _array(value: Any) -> np.ndarray:
@@ -83,7 +100,7 @@ def _active(value: Any, raus: int, first: int) -> tuple[int, ...] | None:
             f"it reports active {_brief(value)}: give distinct RAUs from {first} to "
             f"{first + raus - 1}, or true or false for each"
         )
-    return tuple(sorted(int(rau) - first for rau in named))
+    return tuple(int(rau) - first for rau in named)
 
 
 def _brief(value: Any) -> str:

@@ -23,7 +23,7 @@ def assert_solver(
 
     The first failure of each symptom is shrunk and saved, and the message says how to replay it.
     The keywords are the command's options, with `(low, high)` for a range. With `all_sets`, every
-    set must be the best, unless another keyword says how much less will do.
+    set must be the best, unless `min_optimal`, `max_loss` or a `baseline` says what will do.
 
     Parameters
     ----------
@@ -83,9 +83,8 @@ def _check(solve: object, objective: str, options: dict[str, Any]) -> Check:
     if not (others or callable(solve) or isinstance(solve, str | os.PathLike)):
         raise InputError(f"solve is {solve!r}: give a function of a Problem, or a .m file")
     if options.get("min_optimal") is None:
-        options["min_optimal"] = float(
-            bool(options.get("all_sets") and not options.get("baseline"))
-        )
+        lenient = options.get("baseline") or options.get("max_loss") is not None
+        options["min_optimal"] = float(bool(options.get("all_sets")) and not lenient)
     return Check(objective=objective, **options)
 
 

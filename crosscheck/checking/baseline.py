@@ -46,9 +46,10 @@ class Baseline(NamedTuple):
     @property
     def version(self) -> int:
         """The oldest whose readers hold a solver to all that is recorded here."""
-        entries = (entry for own in self.results.values() for entry in own.values())
+        entries = [entry for own in self.results.values() for entry in own.values()]
         sized = {ACCEPTED: {"loss", "violation"}, UNSETTLED: {"gap"}}
         sizes = any(entry.keys() & sized.get(entry["status"], ()) for entry in entries)
+        sizes |= "all_sets" not in self.corpus and any(entry.get("loss") for entry in entries)
         if sizes or self.selection_raus != _SELECTION_RAUS:
             return 3
         return 1 if self.corpus.keys() == _SETTINGS_OF_VERSION_1 and not self.accepted else 2

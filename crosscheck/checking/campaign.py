@@ -45,11 +45,15 @@ class Campaign:
         check.validate()
         objective, domain = check.posed_objective, check.domain
         families = tuple(check.family or FAMILIES)
-        corpus = (
-            Saved.read(check.problem, objective, domain)
-            if check.problem
-            else Corpus(check.seed, families, objective, domain=domain, **check.most)
-        )
+        corpus: Corpus | Saved
+        if check.problem and check.reads_channels:
+            corpus = Saved.of_channels(
+                check.problem, check.groups(check.problem), objective, domain
+            )
+        elif check.problem:
+            corpus = Saved.read(check.problem, objective, domain)
+        else:
+            corpus = Corpus(check.seed, families, objective, domain=domain, **check.most)
         for text in check.unused():
             warnings.warn(text, stacklevel=1)
         campaign = cls(check, tuple(check.solvers), corpus, check.max_raus or Corpus.max_raus)
@@ -79,7 +83,8 @@ class Campaign:
             "solver_files": code.digests | ({ANSWERS: self.answers.digest} if self.answers else {}),
         }
         # Nothing shows all that a user's solver reads, so a gate asks it again.
-        unseen = any(map(callable, check.solvers.values())) or (check.baseline and code.folders)
+        gated = check.baseline or check.max_loss is not None
+        unseen = any(map(callable, check.solvers.values())) or (gated and code.folders)
         shards = math.ceil(self.instances / self.shard_size)
         warm_up = partial(registry.warm_up, self.solvers)
         return Job("check", settings, shards, self._shard, warm_up, code, not unseen)
@@ -107,7 +112,7 @@ class Campaign:
     @contextmanager
     def trying(self, name: str) -> Iterator[Trier]:
         check, answers = self.check, self.answers
-        rules = Rules(check.form, check.all_sets)
+        rules = Rules(check.form, check.all_sets, check.allowed_loss)
         if answers and name == ANSWERS:
             stored = partial(Adapter, name, tolerance=check.tolerance)
             yield lambda case: trial(stored(lambda *_: answers[case.name]), case, rules)

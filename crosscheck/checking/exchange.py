@@ -155,11 +155,13 @@ def _reply(file: Path, problem: Problem) -> Reply:
     if isinstance(error := found.get("error"), str):
         message = " ".join(error.split())[:300]
         raise SolverError(f"it raised {message}", re.sub(r"\d+", "N", message)[:60] or "error")
-    with contents.reading(file):
-        matrix = contents.choose(found, next((name for name in "QF" if name in found), None))[1]
     first_rau = int(file.suffix.lower() == ".mat")
     # A logical is read as bytes. As numbers from 1, zeros and ones name no set but that same one.
     active = np.asarray(info.get("active"))
     if first_rau and active.dtype in (np.uint8, np.int8) and np.isin(active, (0, 1)).all():
         info["active"] = active.astype(bool) if active.size == problem.raus else active
+    if "active" in info and not found:
+        return reply.read(info, seconds, problem.raus, first_rau)
+    with contents.reading(file):
+        matrix = contents.choose(found, next((name for name in "QF" if name in found), None))[1]
     return reply.read((matrix if matrix.size else None, info), seconds, problem.raus, first_rau)

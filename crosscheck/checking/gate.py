@@ -58,14 +58,14 @@ def _entry(row: Row) -> Entry:
     if row.get("accepted"):
         entry, held = {"status": ACCEPTED, "symptom": row["symptom"]}, ["violation"]
         # The size of a failure: how far its objective is off, whichever way, and its constraints.
-        sizes = filter(math.isfinite, (row["loss"], row["gap"], row["difference"]))
-        row = row | {"loss": max(sizes, default=math.nan)}
+        sizes = filter(math.isfinite, (row["gap"], row["difference"]))
+        row = row | {"loss": max(sizes, default=row["loss"])}
     elif row["outcome"] == CORRECT and row["status"] in CLAIMS:
         # An infeasible answer's point is incidental.
         solved = row["status"] == Status.OPTIMAL
         entry, held = {"status": row["status"]}, [*["gap", "residual"] * solved, "iterations"]
     else:
-        entry, held = {"status": UNSETTLED}, ["gap"] * math.isnan(row["loss"])
+        entry, held = {"status": UNSETTLED}, ["gap"] * (not row["loss"] > 0)
     for name in ("loss", *held):
         if math.isfinite(value := row[name]):
             digits = 2 if name in _MOVED_BY_ROUNDING else 4

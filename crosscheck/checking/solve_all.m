@@ -41,7 +41,13 @@ function answer = attempt(solver, problem, outputs)
     end
   end
   answer.seconds = toc(started);
-  answer.Q = Q;
+  if islogical(Q)  % the RAUs alone, whose powers are left to mimo-das
+    info.active = Q;
+  elseif isstruct(Q)
+    info = Q;
+  else
+    answer.Q = Q;
+  end
   if isfield(info, 'iterations')
     answer.iterations = info.iterations;
   end

@@ -17,12 +17,15 @@ from crosscheck.instances.domain import Domain
 from crosscheck.options import common, flags, roles
 from crosscheck.options.common import Overwrite, Scheduler, Seed, Workers, several
 from crosscheck.options.overwrites import Role, Use
-from dasmodel import InputError, validation
+from crosscheck.options.reading import FileOptions
+from dasmodel import InputError, units, validation
 from dasmodel.naming import keyword, option
+from dasmodel.parsing import contents
+from dasmodel.storage import records
 from dasmodel.tolerances import VERDICT
 
 #: What decides the verdict on one answer, beside its objective.
-JUDGING = ("tolerance", "timeout", "form", "all_sets")
+JUDGING = ("tolerance", "timeout", "form", "all_sets", "max_loss")
 _SIZES = ("raus", "receive_antennas")
 
 
@@ -45,7 +48,7 @@ def _folder(text: str) -> Any:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Check:
+class Check(FileOptions):
     """The types are the command's. From Python, a range may be a pair, and a solver a function."""
 
     # fmt: off
@@ -59,6 +62,8 @@ class Check:
     timeout: common.Timeout = 30.0
     form: common.Form = "covariance"
     all_sets: common.AllSets = False
+    max_loss: Annotated[str | None, Option(metavar="SHARE", help=(
+        "Let a feasible answer lose up to this much of the optimum, as in 5%."))] = None
     min_optimal: Annotated[float, Option(min=0, max=1, help=(
         "Fail if a solver is optimal on a lower share of feasible instances."))] = 0.0
 
@@ -69,7 +74,8 @@ class Check:
     instances: Annotated[int, Option(help="How many instances.")] = 77
     seed: Seed = 0
     raus: Annotated[str | None, _span("RAUs in an instance. [default: 1:4]")] = None
-    antennas: Annotated[str | None, _span("Antennas of each RAU. [default: 1:4]")] = None
+    antennas: Annotated[str | None, _span(
+        "Antennas of each RAU. For a channel file, its RAUs, as 4,4,2. [default: 1:4]")] = None
     receive_antennas: Annotated[str | None, _span("Receive antennas. [default: 1:4]")] = None
     subcarriers: Annotated[str | None, _span("Subcarriers. [default: 1, a flat channel]")] = None
     snr_db: Annotated[str | None, _span("Each RAU's SNR. [default: about -40:100]")] = None
@@ -84,7 +90,7 @@ class Check:
     max_receive_antennas: Annotated[int | None, Option(help=(
         "The same as --receive-antennas 1:N."))] = None
     problem: Annotated[Path | None, roles.PROBLEMS, Option(help=(
-        "Check on this saved problem, or on a folder of them."))] = None
+        "A saved problem, a folder of them, or a channel file, as for solve."))] = None
 
     failures: Annotated[Path, roles.FAILURES, _folder(
         "Save shrunk failures here.")] = Path("failures")
@@ -109,10 +115,10 @@ class Check:
         for field in fields(self):
             value, kind = getattr(self, field.name), str(field.type)
             if value is not None and "pathlib" in kind.partition(",")[0]:
-                vars(self)[field.name] = Path(value)
+                object.__setattr__(self, field.name, Path(value))
             elif value is not None and "list[str]" in kind:
                 one = isinstance(value, str | os.PathLike) or callable(value)
-                vars(self)[field.name] = [value] if one else list(value)
+                object.__setattr__(self, field.name, [value] if one else list(value))
 
     def validate(self) -> None:
         from crosscheck.adapters import registry
@@ -140,6 +146,13 @@ class Check:
         validation.choice(option("form"), self.form, FORMS)
         if validation.amount(option("timeout"), self.timeout, positive=True) > 1e6:
             raise InputError(f"{option('timeout')} is {self.timeout:g}: give at most 1e6 seconds")
+        if not 0 <= (self.allowed_loss or 0) <= 1:
+            said = f"{option('max_loss')} is {self.max_loss!r}"
+            raise InputError(f"{said}: give a share up to 1, as 0.05 or 5%")
+        if not self.reads_channels:
+            for name in self.file_options().keys() - {field.name for field in fields(Domain)}:
+                said = f"{option(name)} is for a channel file"
+                raise InputError(f"{said}: give one as {option('problem')}, or drop it")
         if not 0 <= self.min_optimal <= 1:
             raise InputError(f"min_optimal is {self.min_optimal!r}: give a share from 0 to 1")
         if self.all_sets and self.posed_objective != "efficiency":
@@ -153,6 +166,22 @@ class Check:
                 said = option("solver", name)
                 raise InputError(f"{said} maximises efficiency: drop {option('objective')}")
 
+    @property
+    def allowed_loss(self) -> float | None:
+        if isinstance(share := self.max_loss, str):
+            return units.parse(option("max_loss"), share, "fraction")
+        return None if share is None else validation.amount(option("max_loss"), share)
+
+    @cached_property
+    def reads_channels(self) -> bool:
+        """Whether `problem` is a channel file. Options then say how to read it, as for solve."""
+        if not self.problem or self.problem.is_dir():
+            return False
+        if self.variable is not None or self.problem.suffix.lower() not in records.SUFFIXES:
+            return True
+        with contents.reading(self.problem):
+            return not contents.format_of(contents.read(self.problem))
+
     def given(self, name: str) -> bool:
         value, default = getattr(self, name), getattr(Check, name)
         return value is not None if default is None else value != default
@@ -160,7 +189,16 @@ class Check:
     def unused(self) -> Iterator[str]:
         """A warning for each option that is given and changes nothing."""
         theirs = [name for name in self.solvers if name not in _built_in()]
-        judged = ("solver", "timeout", "min_optimal", "accept", "failures", "workers", "scheduler")
+        judged = (
+            "solver",
+            "timeout",
+            "max_loss",
+            "min_optimal",
+            "accept",
+            "failures",
+            "workers",
+            "scheduler",
+        )
         cases = {
             "the problems are your own": ("family", "instances", "seed") * bool(self.problem),
             "nothing is solved or judged": judged * bool(self.export),
@@ -203,6 +241,8 @@ class Check:
     def domain(self) -> Domain:
         """Seeded instances take `most` apart from it, as released baselines record them so."""
         spans = {field.name: getattr(self, field.name) for field in fields(Domain)}
+        if self.reads_channels:
+            spans |= dict.fromkeys(self.file_options().keys() & spans.keys())
         if self.problem:
             spans |= {name.removeprefix("max_"): (1, size) for name, size in self.most.items()}
         return Domain.of(**spans)

@@ -1,9 +1,11 @@
 """A campaign's rows, summed up for each solver."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from crosscheck.adapters.registry import BUILT_IN
 from crosscheck.checking.trial import CLAIMS, CORRECT, FAILED, SHORT, SKIPPED, WRONG
 from crosscheck.judging.residuals import RESIDUALS
 from dasmodel import Status
@@ -56,11 +58,17 @@ def summarise(rows: pd.DataFrame) -> list[dict[str, Any]]:
     return summary
 
 
+def with_losses(summary: list[dict[str, Any]], settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The solvers whose losses are shown: a user's always, and ours where they are asked for."""
+    asked = settings.get("all_sets") or settings.get("max_loss") is not None
+    return [s for s in summary if "mean_loss" in s and (asked or s["solver"] not in BUILT_IN)]
+
+
 def describe(settings: dict[str, Any]) -> str:
     """A sentence on the instances of a stored check."""
     corpus = settings["corpus"]
     if "problems" in corpus:
-        return f"{settings['instances']:,} saved problems."
+        return f"{settings['instances']:,} problems of the user's own."
     parts = [
         f"Seed {corpus['seed']}",
         f"families {', '.join(corpus['families'])}",

@@ -24,5 +24,5 @@ def check(given: Check, as_json: AsJson = False) -> None:
         check_output.show_export(run.export(given, given.export), given.export, as_json)
         return
     result = run.run_check(given)
-    check_output.show(result, as_json)
+    check_output.show(result, given, as_json)
     raise Exit(0 if result.ok else output.CHECK_FAILED)

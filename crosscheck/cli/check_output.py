@@ -5,6 +5,9 @@ from pathlib import Path
 
 from crosscheck.checking import exchange
 from crosscheck.checking.result import Result
+from crosscheck.checking.specification import Check
+from crosscheck.checking.summary import with_losses
+from crosscheck.checking.trial import SHORT
 from crosscheck.cli import output
 from crosscheck.judging.faults import Symptom, percent
 from crosscheck.text import note, printable
@@ -31,7 +34,7 @@ def show_export(paths: list[Path], folder: Path, as_json: bool) -> None:
     note("Then run this command again, with --answers in the place of --export.")
 
 
-def show(result: Result, as_json: bool) -> None:
+def show(result: Result, check: Check, as_json: bool) -> None:
     if as_json:
         output.print_json(
             {
@@ -46,33 +49,42 @@ def show(result: Result, as_json: bool) -> None:
             }
         )
         return
-    _tables(result)
-    for line in (*_notes(result), *_faults(result), "", _conclusion(result)):
+    _tables(result, check)
+    for line in (*_notes(result), *_faults(result), "", _conclusion(result, check)):
         print(printable(line))
 
 
-def _tables(result: Result) -> None:
+def _tables(result: Result, check: Check) -> None:
     summary = result.summary
     output.print_table(_COUNTS, ([row[key] for key in _COUNTS] for row in summary))
-    print()
-    if scored := [row for row in summary if "mean_loss" in row]:
-        shares = ("optimal_share", "mean_loss", "max_loss")
-        output.print_table(
-            ["solver", "best set, %", "mean loss, %", "worst loss, %", "ms"],
-            (
-                [row["solver"], *(100 * row[key] for key in shares), 1e3 * row["median_seconds"]]
-                for row in scored
-            ),
-        )
-        print("\nLosses are of the best set's efficiency, on feasible instances. ms: the median.")
-    else:
+    if not check.all_sets:
+        print()
         output.print_table(
             [*_FIGURES.values(), "ms"],
             ([*(row[key] for key in _FIGURES), 1e3 * row["median_seconds"]] for row in summary),
         )
         print("\nDifference, gap, residual: the worst claimed optimal. Iterations, ms: medians.")
-    if any(row["short"] for row in summary):
-        chosen = "its set is not the best, or " * bool(scored)
+    if scored := with_losses(summary, vars(check)):
+        shares = ("optimal_share", "mean_loss", "max_loss")
+        best, of = (
+            ("best set", "best set's efficiency") if check.all_sets else ("optimal", "optimum")
+        )
+        print()
+        output.print_table(
+            ["solver", f"{best}, %", "mean loss, %", "worst loss, %", "ms"],
+            (
+                [row["solver"], *(100 * row[key] for key in shares), 1e3 * row["median_seconds"]]
+                for row in scored
+            ),
+        )
+        print(f"\nLosses are of the {of}, on feasible instances. ms: the median.")
+    if check.max_loss is not None:
+        print(
+            "short: not shown to be optimal, but within a loss of "
+            f"{percent(check.allowed_loss or 0)}."
+        )
+    elif any(row["short"] for row in summary):
+        chosen = "its set is not the best, or " * check.all_sets
         print(f"short: {chosen}it missed its tolerance and said so.")
 
 
@@ -81,7 +93,8 @@ def _notes(result: Result) -> Iterator[str]:
     for row in result.summary:
         if row["skipped"]:
             yield f"{row['solver']} skipped {row['skipped']} instance(s) beyond its limits."
-    for solver, count in rows[rows["symptom"] == Symptom.UNPROVEN].groupby("solver").size().items():
+    unproven = (rows["symptom"] == Symptom.UNPROVEN) & (rows["outcome"] == SHORT)
+    for solver, count in rows[unproven].groupby("solver").size().items():
         yield f"{solver}: the best set of {count} instance(s) could not be proven."
         yield "  They count as short, and any loss is against the best set that was found."
     for solver, counts in result.status_counts.items():
@@ -112,11 +125,11 @@ def _faults(result: Result) -> Iterator[str]:
         yield f"worse: {regression.solver} on {regression.instance}: {regression.reason}"
 
 
-def _conclusion(result: Result) -> str:
+def _conclusion(result: Result, check: Check) -> str:
     accepted, rows = len(result.accepted), result.rows
     counts = f"{len(result.faults) + accepted:,} of {len(rows):,} answers wrong or failed"
     counts += f" ({accepted:,} accepted)" * bool(accepted)
     counts += f", {len(result.regressions)} regressions"
-    if (worst := rows["loss"].max()) > 0:
-        counts += f"; sets lose up to {percent(worst)}"
+    if (worst := rows["loss"].max()) > 0 and (check.all_sets or check.max_loss is not None):
+        counts += f"; {'sets' if check.all_sets else 'answers'} lose up to {percent(worst)}"
     return f"{'ok' if result.ok else 'FAILED'}: {counts}"

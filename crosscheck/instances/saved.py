@@ -1,6 +1,7 @@
-"""A user's own instances: one saved problem, or a folder of them."""
+"""A user's own instances: a saved problem, a folder of them, or the cases of a channel file."""
 
 import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import dasmodel
 from crosscheck.instances.domain import Domain
 from crosscheck.instances.seeded import Instance
 from dasmodel import InputError, Problem, validation
+from dasmodel.channels.reader import Group
 from dasmodel.fields import FIELDS
 from dasmodel.parsing import contents
 from dasmodel.problem import OBJECTIVES, changed_fields, require_solvable
@@ -40,6 +42,18 @@ class Saved:
             raise InputError(f"{path} holds no problem ({kinds}): write some with dasmodel.save")
         return cls(tuple(_instance(file, objective, domain) for file in files), objective, domain)
 
+    @classmethod
+    def of_channels(
+        cls, path: Path, groups: Iterable[Group], objective: str, domain: Domain
+    ) -> "Saved":
+        validation.choice("objective", objective, OBJECTIVES)
+        instances = []
+        for batch, labels in groups:
+            for case, problem in zip(labels["case"], batch, strict=True):
+                _require_inside(f"case {case} of {path}", problem, objective, domain)
+                instances.append(Instance(f"case-{case}", "channels", objective, problem))
+        return cls(tuple(instances), objective, domain)
+
     def settings(self) -> dict[str, Any]:
         """What a baseline or a folder of rows records."""
         listed = ascii([(case.name, digest(case.problem)) for case in self.instances])
@@ -60,13 +74,19 @@ def files_in(folder: Path, suffixes: tuple[str, ...]) -> list[Path]:
 def _instance(file: Path, objective: str, domain: Domain) -> Instance:
     if not isinstance(problem := dasmodel.load(file), Problem):
         raise InputError(f"{file} holds a solution: give problems alone")
-    with contents.reading(file):
+    _require_inside(str(file), problem, objective, domain)
+    return Instance(file.name, "file", objective, problem)
+
+
+def _require_inside(where: str, problem: Problem, objective: str, domain: Domain) -> None:
+    try:
         require_solvable(problem, objective)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from error
     if name := domain.breach(problem):
         raise InputError(
-            f"{file} is outside the {name} that you gave: move it, or widen the domain"
+            f"{where} is outside the {name} that you gave: move it, or widen the domain"
         )
-    return Instance(file.name, "file", objective, problem)
 
 
 def digest(problem: Problem) -> str:

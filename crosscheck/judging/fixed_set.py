@@ -43,7 +43,7 @@ class Judge:
     def accepts(self, claim: Answer) -> bool:
         """A quick look at a point, in floating point and without residuals, for hints."""
         figures, objective = claim.figures, self.objective
-        if figures is None or claim.faults or self._constraints(claim, figures, objective)[0]:
+        if figures is None or claim.faults or self.constraints(claim, figures, objective)[0]:
             return False
         best = bound.optimum_bound(claim.problem, self.witness(claim, objective).prices, objective)
         return bound.relative_gap(figures.value(objective), best, objective) <= self.tolerance
@@ -59,7 +59,7 @@ class Judge:
         assert figures is not None
         witness = self.witness(claim, objective)
         prices, best = self._best_bound(claim, witness, objective)
-        broken, primal = self._constraints(claim, figures, objective)
+        broken, primal = self.constraints(claim, figures, objective)
         measured = _residuals(claim, primal, F, figures, prices, objective)
         if max(claim.psd_violation, claim.leak) > self.tolerance:
             broken = []  # they would describe our repair of the matrix, and not the answer
@@ -144,7 +144,7 @@ class Judge:
         lower, upper = self._bounds(problem, [witness.precoder], best, "rate")
         F = witness.precoder if claim.precoder is None else claim.precoder
         figures = claim.figures or metrics.performance(problem, F)
-        broken, primal = self._constraints(claim, figures, "rate")
+        broken, primal = self.constraints(claim, figures, "rate")
         gap = bound.relative_gap(lower if claim.precoder is None else figures.rate, best, "rate")
 
         faults = []
@@ -171,7 +171,7 @@ class Judge:
         measured = _residuals(claim, primal, F, figures, prices, "rate")
         return Finding(tuple(faults), shown, gap, lower, upper, measured)
 
-    def _constraints(
+    def constraints(
         self, claim: Answer, figures: Performance, objective: str
     ) -> tuple[list[Fault], float]:
         """The constraints that a point breaks, and its largest relative violation of any."""

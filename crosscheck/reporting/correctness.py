@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from crosscheck.checking.summary import describe, largest_residual, summarise
+from crosscheck.adapters.registry import BUILT_IN
+from crosscheck.checking.summary import describe, largest_residual, summarise, with_losses
 from crosscheck.checking.trial import CLAIMS, CORRECT, FAULTS, SKIPPED
 from crosscheck.rendering.document import Axis, Curve, Figure, Panel, Section, Table
 from crosscheck.running.store import Run
@@ -19,24 +20,29 @@ def section(run: Run, slug: str) -> Section:
     rows, summary = run.rows, summarise(run.rows)
     all_sets = bool(run.settings.get("all_sets"))
     blocks: list[str | Table | Figure] = [_method(run), _statuses(rows, summary, slug)]
-    if all_sets:
-        blocks.append(_losses(summary, slug))
+    if scored := with_losses(summary, run.settings):
+        blocks.append(_losses(scored, slug, all_sets))
     blocks += [*_distributions(rows, slug, all_sets), _worst(rows, slug)]
-    return Section(f"Correctness: {run.name}", [_finding(rows, summary, all_sets)], blocks)
+    findings = [
+        f"{s['solver']} loses {s['mean_loss']:.2%} of the optimum on average, and "
+        f"{s['max_loss']:.2%} at worst."
+        for s in scored
+    ]
+    inexact = not all_sets and any(s["max_loss"] > 0 for s in scored)
+    findings.insert(0, _finding(rows, summary, all_sets, inexact))
+    return Section(f"Correctness: {run.name}", findings, blocks)
 
 
-def _finding(rows: pd.DataFrame, summary: list[dict], all_sets: bool) -> str:
+def _finding(rows: pd.DataFrame, summary: list[dict], all_sets: bool, inexact: bool) -> str:
     faults, instances = (
         rows["outcome"].isin(FAULTS).sum(),
         f"{rows['instance'].nunique():,} instances",
     )
     if "subcarriers" in rows and (wide := rows[rows["subcarriers"] > 1]["instance"].nunique()):
         instances += f" ({wide:,} of them wideband)"
-    if len(summary) > 1:
-        return (
-            f"Of {len(rows):,} answers by {len(summary)} solvers on {instances}, "
-            f"{faults:,} were wrong or failed."
-        )
+    if len(summary) > 1 or inexact:
+        who = f"{len(summary)} solvers" if summary[1:] else summary[0]["solver"]
+        return f"Of {len(rows):,} answers by {who} on {instances}, {faults:,} were wrong or failed."
     only = summary[0]
     return (
         f"On {instances}, {only['solver']} was optimal{' over all sets of RAUs' * all_sets} to "
@@ -53,20 +59,22 @@ def _method(run: Run) -> str:
         sentences.append("The solvers choose the RAUs. A short answer is not shown to be the best.")
     else:
         sentences.append("A short answer missed its tolerance and said so.")
+    if (most := run.settings.get("max_loss")) is not None:
+        sentences.append(f"A feasible answer within a loss of {most} is short too.")
     if run.rows["outcome"].isin(FAULTS).any():
         sentences.append("A failure counts here even if --accept or a baseline excuses it.")
     return " ".join(sentences)
 
 
-def _losses(summary: list[dict], slug: str) -> Table:
+def _losses(summary: list[dict], slug: str, all_sets: bool) -> Table:
     columns = {
-        "Best set, %": "optimal_share",
+        "Best set, %" if all_sets else "Optimal, %": "optimal_share",
         "Mean loss, %": "mean_loss",
         "Worst loss, %": "max_loss",
     }
     return Table(
         f"{slug}-losses",
-        "How often the best set was found, and how much of its efficiency was lost.",
+        "How often the optimum was found, and how much of it was lost, on feasible instances.",
         ("Solver", *columns),
         [(s["solver"], *(100 * s.get(key, np.nan) for key in columns.values())) for s in summary],
         dict.fromkeys(columns, ".2f"),
@@ -74,18 +82,23 @@ def _losses(summary: list[dict], slug: str) -> Table:
 
 
 def _statuses(rows: pd.DataFrame, summary: list[dict], slug: str) -> Table:
-    claimed = rows[rows["status"].isin(CLAIMS)]
+    # Older rows do not say whether a user's solver gave a status.
+    spoke = rows["claimed"] if "claimed" in rows else rows["solver"].isin(BUILT_IN)
+    claimed = rows[spoke & rows["status"].isin(CLAIMS)]
     true = (claimed["outcome"] == CORRECT).groupby(claimed["solver"]).mean() * 100
     counts = ("answers", "optimal", "infeasible", "short", "wrong", "failed")
+    spoken = ["Status true, %"] * (not claimed.empty)
     return Table(
         f"{slug}-statuses",
-        "Outcomes, and how often a status of optimal or infeasible was true.",
-        ("Solver", *map(str.capitalize, counts), "Status true, %", "Worst optimal gap"),
+        "Outcomes"
+        + ", and how often a status of optimal or infeasible was true" * len(spoken)
+        + ".",
+        ("Solver", *map(str.capitalize, counts), *spoken, "Worst optimal gap"),
         [
             (
                 s["solver"],
                 *(s[name] for name in counts),
-                float(true.get(s["solver"], np.nan)),
+                *[float(true.get(s["solver"], np.nan))] * len(spoken),
                 s["max_gap"],
             )
             for s in summary
@@ -125,6 +138,8 @@ def _worst(rows: pd.DataFrame, slug: str) -> Table:
     ranked = ranked.sort_values(["fault", "excess"], ascending=False, kind="stable")
     each = -(-_WORST_SHOWN // rows["solver"].nunique())
     worst = ranked.groupby("solver").head(each)
+    if "claimed" in worst:
+        worst = worst.assign(status=worst["status"].where(worst["claimed"], ""))
     columns = ["solver", "instance", "status", "outcome", "gap", "reason"]
     return Table(
         f"{slug}-worst",

@@ -66,9 +66,9 @@ def test_an_answer_comes_back_exactly_with_its_counts(run):
         "info = struct('iterations', int32(4), 'flops', 1e9, 'active', 2, 'f', @sin);"
     )
     assert np.array_equal(reply.answer, 2 * (FLAT.H.conj().T @ FLAT.H) * np.pi)
-    assert reply[2:] == (4, 1e9, (1,))
+    assert (*reply[2:4], reply.active) == (4, 1e9, (1,))
     assert run("Q = speye(3); info.active = [true false];").active == (0,)
-    assert run("Q = eye(3); info = 5;")[2:] == (None, None, None)
+    assert run("Q = eye(3); info = 5;")[2:5] == (None, None, None)
     assert run("Q = [];").answer is None
     assert run("Q = zeros(3, 0);").answer.shape == (3, 0)
 

@@ -38,13 +38,13 @@ def in_process(solve):
 def test_a_solver_reports_beside_its_answer(active):
     info = {"iterations": np.int64(7), "flops": 1e3, "active": active, "other": object()}
     reply = in_process(lambda _: (Q, info))
-    assert (reply.answer is Q, *reply[2:]) == (True, 7, 1e3, (0, 2))
+    assert (reply.answer is Q, *reply[2:4], reply.active) == (True, 7, 1e3, (0, 2))
 
 
 def test_two_rows_are_a_matrix_and_none_may_come_with_counts():
     assert in_process(lambda _: ((1, 0), (0, 1))).answer.tolist() == [[1, 0], [0, 1]]
     reply = in_process(lambda _: (None, {"iterations": 2}))
-    assert (reply.answer, *reply[2:]) == (None, 2, None, None)
+    assert (reply.answer, *reply[2:4], reply.active) == (None, 2, None, None)
 
 
 @pytest.mark.parametrize(
