@@ -5,15 +5,17 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from crosscheck.checking.assertion import assert_solver
+    from crosscheck.comparing.api import compare
     from crosscheck.judging.verdict import Verdict, verify
 
-__all__ = ["Verdict", "assert_solver", "verify"]
+__all__ = ["Verdict", "assert_solver", "compare", "verify"]
 
 # Imported on first use, so that `mimo-das --help` does not wait for the solvers.
 _MODULES = {
     "Verdict": "judging.verdict",
     "verify": "judging.verdict",
     "assert_solver": "checking.assertion",
+    "compare": "comparing.api",
 }
 
 

@@ -218,10 +218,13 @@ class Cell:
         >>> Cell().centralised_drop().antennas
         (16,)
         """
-        H, distances = self._channel(seed, index, np.zeros((1, 2)), self.raus * self.antennas)
+        H, distances = self._from_centre(seed, index)
         own = self._arguments(min_rate=min_rate, distances=distances)
         pooled = {name: self.raus * own[name] for name in ("power_limits", "static_power")}
         return Problem([H], **own | pooled)
+
+    def _from_centre(self, seed: int, index: int) -> tuple[Complexes, Reals]:
+        return self._channel(seed, index, np.zeros((1, 2)), self.raus * self.antennas)
 
     def _arguments(self, **per_case: Any) -> dict[str, Any]:
         return {field.name: getattr(self, field.setting) for field in SHARED} | per_case

@@ -20,6 +20,7 @@ _EXPONENTS = {
     "distance": {"m": 0, "km": 3},
     "time": {prefix + "s": power for prefix, power in _SMALL.items() if power <= 0},
     "fraction": {"%": -2},
+    "count": {},
 }
 _DECIBELS = {"dbm": -30.0, "dbw": 0.0}
 #: The unit of a bare number, by kind of quantity.
@@ -39,6 +40,7 @@ _EXAMPLES = {
     "distance": "250, 250m or 1.2km",
     "time": "1e-7 or 100ns",
     "fraction": "0.35 or 35%",
+    "count": "4",
 }
 
 

@@ -1,36 +1,59 @@
 """The paper's centralised baseline: one site, with antennas added in order of channel norm."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
-from dasmodel import InputError, Problem, Solution, Status
-from fastsolvers.methods import solve
+from dasmodel import InputError, ProblemBatch, SolutionBatch, Status
+from dasmodel.solution import FIGURES
+from dasmodel.validation import Complexes, frozen
+from fastsolvers.newton import solve_batch
 
 
-def select_antennas(problem: Problem) -> tuple[Solution, tuple[int, ...]]:
+def pooled(batch: ProblemBatch, H: Complexes) -> ProblemBatch:
+    """One site with the channels H, and all the antennas and power of the batch's RAUs."""
+    if np.ptp(batch.rf_chain_power):
+        raise InputError("the centralised system has one kind of RF chain: give one rf_chain_power")
+    summed = {name: math.fsum(getattr(batch, name)) for name in ("power_limits", "static_power")}
+    own = batch.settings() | summed | {"rf_chain_power": batch.rf_chain_power[0]}
+    return ProblemBatch(H, H.shape[-1:], min_rate=batch.min_rate, **own)
+
+
+def select_antennas(
+    batch: ProblemBatch, threads: int | None = None
+) -> tuple[SolutionBatch, np.ndarray]:
     """The most efficient choice of a single site's k strongest antennas, over every k.
 
-    Each antenna that is on draws `rf_chain_power`. Returns the solution, whose precoder has zero
-    rows for the others, and the antennas that are on. If no k meets the floor, all are on, at
-    the most rate. `Cell.centralised_drop` makes the paper's instance.
+    Each antenna that is on draws `rf_chain_power`. Returns the solutions, whose precoders have zero
+    rows for the others, and each case's k. If no k meets the floor, all are on, at the most rate.
     """
-    if problem.raus != 1:
-        raise InputError(f"the problem has {problem.raus} RAUs: give all antennas as one channel")
-    order = np.argsort(
-        -np.linalg.norm(problem.stack.reshape(-1, problem.antennas[0]), axis=0), kind="stable"
-    )
+    if batch.raus != 1:
+        raise InputError(f"the problems have {batch.raus} RAUs: give all antennas as one channel")
+    cases, M = len(batch), batch.transmit_antennas
+    order = np.argsort(-np.linalg.norm(batch.stack.reshape(cases, -1, M), axis=1), kind="stable")
+    order = order.reshape(cases, *[1] * (batch.H.ndim - 2), M)
+    H, settings = np.take_along_axis(batch.H, order, -1), batch.settings()
 
-    def strongest(count: int) -> Solution:
-        return solve(replace(problem, channels=(problem.H[..., order[:count]],)))
+    def strongest(count: int, which: np.ndarray) -> SolutionBatch:
+        some = frozen(np.ascontiguousarray(H[which, ..., :count]))
+        posed = ProblemBatch(some, (count,), min_rate=batch.min_rate[which], **settings)
+        return solve_batch(posed, threads=threads)
 
-    best, kept = strongest(len(order)), len(order)
-    for count in range(len(order) - 1, 0, -1):
-        solution = strongest(count)
-        if solution.status == Status.INFEASIBLE:
-            break  # and so is every smaller count
-        if solution.efficiency >= best.efficiency:
-            best, kept = solution, count
-    precoder = np.zeros((*problem.H.shape[:-2], len(order), best.precoder.shape[-1]), np.complex128)
-    precoder[..., order[:kept], :] = best.precoder
-    return replace(best, precoder=precoder), tuple(sorted(order[:kept].tolist()))
+    best, kept = strongest(M, np.arange(cases)), np.full(cases, M)
+    # Where a count cannot meet the floor, no smaller one can.
+    going = np.flatnonzero(best.status != Status.INFEASIBLE)
+    for count in range(M - 1, 0, -1):
+        if not len(going):
+            break
+        solved = strongest(count, going)
+        feasible = solved.status != Status.INFEASIBLE
+        gains = feasible & (solved.efficiency >= best.efficiency[going])
+        better, going = going[gains], going[feasible]
+        for name in (*FIGURES, "rau_powers", "prices"):
+            getattr(best, name)[better] = getattr(solved, name)[gains]
+        best.precoder[better], kept[better] = 0, count
+        best.precoder[better, ..., :count, : solved.precoder.shape[-1]] = solved.precoder[gains]
+    precoder = np.empty_like(best.precoder)
+    np.put_along_axis(precoder, order.swapaxes(-1, -2), best.precoder, -2)
+    return replace(best, precoder=precoder), kept

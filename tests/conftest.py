@@ -2,10 +2,13 @@ import json
 import signal
 from typing import NamedTuple
 
+import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 from crosscheck import cli
+
+matplotlib.use("agg")
 
 # The first example may wait for the compiler.
 _PATIENT = {"deadline": None, "suppress_health_check": [HealthCheck.too_slow], "database": None}

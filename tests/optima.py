@@ -2,9 +2,12 @@
 
 import math
 
+import numpy as np
+
 import fastsolvers
 from crosscheck import verify
-from dasmodel import Status
+from dasmodel import ProblemBatch, Status
+from fastsolvers import centralised
 
 
 def optimum(problem, objective):
@@ -25,3 +28,14 @@ def assert_at_most(low, high, scale=1.0):
 def assert_same(first, second, scale=1.0):
     assert_at_most(first, second, scale)
     assert_at_most(second, first, 1 / scale)
+
+
+def select_antennas(problem):
+    """The centralised baseline on one problem: its solution, and the antennas that send."""
+    batch = ProblemBatch(
+        problem.H[None], problem.antennas, min_rate=problem.min_rate, **problem.settings()
+    )
+    [solution], [count] = centralised.select_antennas(batch)
+    rows = np.abs(solution.precoder).sum(axis=-1).reshape(-1, problem.transmit_antennas).sum(axis=0)
+    assert np.count_nonzero(rows) == count
+    return solution, tuple(np.flatnonzero(rows))

@@ -17,6 +17,7 @@ from tests.test_surface import MODULES, SURFACE, find
 EXPORTS = [f"{module}:{name}" for module in MODULES for name in SURFACE["exports"][module]]
 METHODS = [path for path in SURFACE["parameters"] if "." in path.partition(":")[2]]
 #: `settings` is no part of the manual.
+METHODS += ["crosscheck.comparing.result:Comparison.plot"]
 PUBLIC = [p for p in EXPORTS + METHODS if callable(find(p)) and not p.endswith(".settings")]
 
 

@@ -42,10 +42,12 @@ class Method:
         if self.tolerance is not None:
             validation.relative_tolerance(self.tolerance)
 
-    def solve(self, batch: ProblemBatch) -> SolutionBatch:
-        return gather([solved for _, solved in self.parts(batch)])
+    def solve(self, batch: ProblemBatch, threads: int | None = None) -> SolutionBatch:
+        return gather([solved for _, solved in self.parts(batch, threads)])
 
-    def parts(self, batch: ProblemBatch) -> Iterator[tuple[np.ndarray, SolutionBatch]]:
+    def parts(
+        self, batch: ProblemBatch, threads: int | None = None
+    ) -> Iterator[tuple[np.ndarray, SolutionBatch]]:
         """Some cases' indices and their solutions, as they are ready.
 
         A selection that is interrupted yields what it has, before the interrupt goes on.
@@ -53,7 +55,11 @@ class Method:
         tolerance = self.tolerance or registry.default_tolerance(self.solver)
         if self.select:
             try:
-                limits: Any = {"tolerance": tolerance, "time_limit": self.time_limit}
+                limits: Any = {
+                    "tolerance": tolerance,
+                    "time_limit": self.time_limit,
+                    "threads": threads,
+                }
                 yield np.arange(len(batch)), fastsolvers.select_batch(batch, self.select, **limits)
             except KeyboardInterrupt as stop:
                 if hasattr(stop, "so_far") and len((found := stop.so_far())[0]):
@@ -68,7 +74,9 @@ class Method:
                 ticker.say(f"solved {first:,} of {len(batch):,} cases")
                 part = batch if size >= len(batch) else batch[first : first + size]
                 if self.solver == "newton":
-                    solved = fastsolvers.solve_batch(part, self.objective, tolerance=tolerance)
+                    solved = fastsolvers.solve_batch(
+                        part, self.objective, threads, tolerance=tolerance
+                    )
                 else:
                     one = registry.solve(self.solver, part[0], self.objective, tolerance)
                     solved = one.as_batch()

@@ -67,7 +67,7 @@ def require_known(name: str) -> None:
         )
 
 
-def identify(names: Iterable[str], timeout: float) -> provenance.Code:
+def identify(names: Iterable[str], timeout: float, keep: bool = False) -> provenance.Code:
     """Load each of the user's solvers once, to refuse what does not load and to note its code."""
     code = provenance.Code()
     for name in names:
@@ -75,7 +75,7 @@ def identify(names: Iterable[str], timeout: float) -> provenance.Code:
         if name in BACKENDS:
             require_our_reference()
         elif name not in BUILT_IN:
-            with closing(isolation.Isolated(name, timeout)) as solver:
+            with _process(name, timeout, keep) as solver:
                 solver.start()
             code.folders[name] = solver.folder
             code.loaded |= {source for source in solver.sources if not source.data}
@@ -83,7 +83,9 @@ def identify(names: Iterable[str], timeout: float) -> provenance.Code:
 
 
 @contextmanager
-def enter(name: str, tolerance: float, timeout: float, given: object = None) -> Iterator[Adapter]:
+def enter(
+    name: str, tolerance: float, timeout: float, given: object = None, keep: bool = False
+) -> Iterator[Adapter]:
     """The solver of this name. If a function is `given`, it is that, called in this process."""
     if callable(given):
         yield Adapter(
@@ -94,7 +96,7 @@ def enter(name: str, tolerance: float, timeout: float, given: object = None) -> 
         yield _built_in(name, tolerance)
         return
     # Octave takes seconds to start, so one serves a whole run.
-    with _process(name, timeout, keep=octave.is_spec(name)) as solver:
+    with _process(name, timeout, keep or octave.is_spec(name)) as solver:
         solver.start()
         yield Adapter(name, lambda problem, _: solver(problem), tolerance)
         provenance.record(solver.sources)

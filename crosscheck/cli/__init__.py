@@ -3,6 +3,7 @@
 import re
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import copy_context
@@ -13,7 +14,7 @@ import typer
 from typer.core import TyperCommand
 from typer.models import ArgumentInfo
 
-from crosscheck.cli import bench, check, report, solve, stdio, study, sweep, verify
+from crosscheck.cli import bench, check, compare, report, solve, stdio, study, verify
 from crosscheck.cli.output import BAD_INPUT
 from crosscheck.options import flags, groups, overwrites
 from crosscheck.text import note
@@ -35,6 +36,14 @@ def _name_values(command: Callable[..., None]) -> None:
 
 
 class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Typer keeps the last of several values in silence."""
+        given = Counter(self.make_parser(ctx).parse_args(list(args))[2])
+        for each, times in given.items():
+            if times > 1 and not (each.multiple or getattr(each, "is_flag", True)):
+                note(f"warning: {each.opts[0]} is given {times} times, and the last one counts")
+        return super().parse_args(ctx, args)
+
     def get_help(self, ctx: Any) -> str:
         """Arguments by name alone: Typer has no setting for their types and braces."""
         text = re.sub(r"\{([A-Z]+)\}", r"\1", super().get_help(ctx))
@@ -51,7 +60,8 @@ app = typer.Typer(
 )
 for command in (
     solve.solve,
-    sweep.sweep,
+    compare.compare,
+    compare.sweep,
     verify.verify,
     check.check,
     bench.bench,

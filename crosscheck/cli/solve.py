@@ -1,6 +1,5 @@
 """`mimo-das solve`."""
 
-from dataclasses import dataclass
 from itertools import groupby, islice
 from pathlib import Path
 from typing import Annotated, Any
@@ -20,21 +19,6 @@ _WIDTH, _GUTTER = 80, 2
 _UNITS = {"rate": "bit/s", "transmit_power": "W", "efficiency": "bit/J"}
 
 
-@dataclass(frozen=True)
-class Solving:
-    objective: common.Objective = "efficiency"
-    solver: Annotated[
-        str, Option(help="newton, subgradient, subgradient-published, clarabel or scs.")
-    ] = "newton"
-    select: Annotated[
-        str | None, Option(help="Choose the RAUs too: exact, exhaustive, distance, norm or all.")
-    ] = None
-    time_limit: Annotated[float | None, Option(help="Seconds per case for --select exact.")] = None
-    tolerance: Annotated[
-        float | None, Option(help="Relative gap. [default: 1e-9 for newton, else 1e-6]")
-    ] = None
-
-
 def solve(
     reading: FileOptions,
     file: Annotated[
@@ -44,7 +28,17 @@ def solve(
             help="Channels (.mat, .npy, .npz, HDF5, netCDF, CSV, Parquet), or a saved problem."
         ),
     ],
-    solving: Solving,
+    objective: common.Objective = "efficiency",
+    solver: Annotated[
+        str, Option(help="newton, subgradient, subgradient-published, clarabel or scs.")
+    ] = "newton",
+    select: Annotated[
+        str | None, Option(help="Choose the RAUs too: exact, exhaustive, distance, norm or all.")
+    ] = None,
+    time_limit: Annotated[float | None, Option(help="Seconds per case for --select exact.")] = None,
+    tolerance: Annotated[
+        float | None, Option(help="Relative gap. [default: 1e-9 for newton, else 1e-6]")
+    ] = None,
     out: Annotated[
         Path | None,
         roles.WRITES,
@@ -62,7 +56,7 @@ def solve(
     """
     from crosscheck.adapters.batches import Method
 
-    method = Method(**vars(solving))
+    method = Method(objective, solver, select, tolerance, time_limit)
     if out:
         records.require_suffix(out, results.SUFFIXES)
         atomic.require_writable(out)

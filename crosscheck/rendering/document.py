@@ -122,6 +122,8 @@ class Panel:
     title: str = ""
     #: Whether a unit is as long on both axes, as on a map.
     to_scale: bool = False
+    #: Goes into the metadata of its pictures.
+    made_by: str = ""
 
     @property
     def table(self) -> Table:

@@ -1,6 +1,7 @@
 """A panel as a picture that fits one column of a paper, and reads in greyscale."""
 
 import io
+import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,15 +12,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.legend import Legend
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, NullLocator
+from rich.cells import cell_len
 
+from crosscheck.rendering import fonts
 from crosscheck.rendering.document import Axis, Curve, Panel
 from crosscheck.text import printable
+from dasmodel import InputError
 
 COLUMN_INCHES = 3.5
 #: No date is written, so equal curves give equal files.
-_METADATA: dict[str, dict[str, None]] = {
+_METADATA: dict[str, dict[str, Any]] = {
     "svg": {"Date": None, "Creator": None},
     "pdf": {"CreationDate": None},
     "png": {},
@@ -74,7 +79,6 @@ _STYLE: dict[str, Any] = {
 _PLOT_INCHES, _LEGEND_ROW_INCHES = 2.35, 0.15
 #: How many characters fit a row of the legend, and how many of them a sample of a line takes.
 _LEGEND_ROW, _LEGEND_SAMPLE = 68, 11
-_LONGEST_LABEL = 40
 #: A curve with more points than this is marked at a few, which differ from curve to curve.
 _MOST_MARKERS, _FEW_MARKERS = 16, 6
 
@@ -91,42 +95,77 @@ def pictures(panel: Panel, kinds: Sequence[str] = ("svg", "pdf")) -> dict[str, b
     """The panel in each of these kinds of file."""
     files = {}
     with _styled():
-        canvas = _draw(panel)
+        canvas = Canvas()
+        _draw(panel, canvas)
+        ConstrainedLayoutEngine().execute(canvas)  # once, and not again for each kind of file
         for kind in kinds:
-            canvas.savefig(file := io.BytesIO(), format=kind, metadata=_METADATA[kind])
+            said = {"Subject" if kind == "pdf" else "Description": panel.made_by}
+            metadata = _METADATA[kind] | (said if panel.made_by else {})
+            canvas.savefig(file := io.BytesIO(), format=kind, metadata=metadata)
             files[kind] = file.getvalue()
     return files
 
 
-def _draw(panel: Panel) -> Canvas:
+def onto(panel: Panel, axes: Axes | None) -> Axes:
+    """On a user's axes, in their style, or else in a new figure of pyplot's, in ours."""
+    if axes is not None:
+        if not isinstance(axes, Axes):
+            raise InputError(f"ax is a {type(axes).__name__}: give a Matplotlib Axes")
+        named = _curves(panel, axes)
+        _plain(axes.legend(named.values(), named.keys()))
+        return axes
+    from matplotlib import pyplot
+
+    canvas = pyplot.figure(layout="constrained")
+    with _styled():
+        axes = _draw(panel, canvas, own_legend=True)
+        canvas.draw_without_rendering()  # which makes the ticks, while the style holds
+    return axes
+
+
+def _draw(panel: Panel, canvas: Canvas, own_legend: bool = False) -> Axes:
+    """The legend lies under the plot. With `own_legend`, it belongs to the axes."""
     height = COLUMN_INCHES - 0.2 if panel.to_scale else _PLOT_INCHES
-    canvas = Canvas(figsize=(COLUMN_INCHES, height))
     axes = canvas.subplots()
-    lines = [_plot(axes, curve, k, len(panel.curves)) for k, curve in enumerate(panel.curves)]
+    if named := _curves(panel, axes):
+        labels = [textwrap.fill(name, _LEGEND_ROW - _LEGEND_SAMPLE) for name in named]
+        columns = _legend_columns(labels)
+        rows = -(-len(labels) // columns) + sum(label.count("\n") for label in labels)
+        height += 0.1 + _LEGEND_ROW_INCHES * rows
+        under: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.44, -0.2)}
+        owner, place = (axes, under) if own_legend else (canvas, {"loc": "outside lower center"})
+        _plain(owner.legend(named.values(), labels, ncols=columns, **place))
+    canvas.set_size_inches(COLUMN_INCHES, height)
+    return axes
+
+
+def _curves(panel: Panel, axes: Axes) -> dict[str, Line2D]:
+    """Draw all but the legend. Returns the lines that it should name."""
+    named = {}
+    for place, curve in enumerate(panel.curves):
+        line = _plot(axes, curve, place, len(panel.curves))
+        if curve.name and curve.style != "guide":
+            line.set_label(printable(curve.name))
+            named[printable(curve.name)] = line
     _set_axis(axes, "x", panel.x, [curve.x for curve in panel.curves])
     _set_axis(axes, "y", panel.y, [curve.y for curve in panel.curves])
-    axes.set_title(printable(panel.title), parse_math=False)
+    if panel.title:
+        axes.set_title(printable(panel.title), parse_math=False)
     if panel.to_scale:
         axes.set_aspect("equal")
-    named = {
-        curve.name: line
-        for curve, line in zip(panel.curves, lines, strict=True)
-        if curve.name and curve.style != "guide"
-    }
-    if named:
-        labels = [printable(name)[-_LONGEST_LABEL:] for name in named]
-        columns = _legend_columns(labels)
-        canvas.set_figheight(height + 0.1 + _LEGEND_ROW_INCHES * -(-len(labels) // columns))
-        legend = canvas.legend(named.values(), labels, loc="outside lower center", ncols=columns)
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-    ConstrainedLayoutEngine().execute(canvas)  # once, and not again for each kind of file
-    return canvas
+    return named
+
+
+def _plain(legend: Legend) -> None:
+    """Labels are users' text: never mathematics, and in a font that has their letters."""
+    for text in legend.get_texts():
+        text.set(parse_math=False, usetex=False)
+        text.set_fontfamily(fonts.covering(text.get_text(), text.get_fontfamily()))
 
 
 def _legend_columns(labels: list[str]) -> int:
     def width(columns: int) -> int:
-        parts = np.array_split([len(label) for label in labels], columns)
+        parts = np.array_split([max(map(cell_len, label.split("\n"))) for label in labels], columns)
         return sum(part.max() + _LEGEND_SAMPLE for part in parts)
 
     return max((n for n in range(1, len(labels) + 1) if width(n) <= _LEGEND_ROW), default=1)

@@ -12,7 +12,8 @@ from typing import Any
 import jinja2
 
 from crosscheck.intervals import Estimate
-from crosscheck.rendering.document import Figure, Maths, Section, Table
+from crosscheck.rendering import drawing
+from crosscheck.rendering.document import Figure, Maths, Panel, Section, Table
 from crosscheck.text import printable
 
 TITLE = "mimo-das report"
@@ -90,12 +91,17 @@ def markdown(sections: Sequence[Section]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _csv_cell(value: Any) -> Any:
-    """Numbers keep every digit. Text that a spreadsheet would run gets its mark for text."""
-    if not isinstance(value, str):
-        return "" if value is None or math.isnan(value) else value
+def spreadsheet_text(value: str) -> str:
+    """Text that a spreadsheet would run gets its mark for text."""
     text = printable(value)
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+
+def _csv_cell(value: Any) -> Any:
+    """Numbers keep every digit."""
+    if isinstance(value, str):
+        return spreadsheet_text(value)
+    return "" if value is None or math.isnan(value) else value
 
 
 def csv_text(table: Table) -> str:
@@ -111,6 +117,12 @@ def csv_text(table: Table) -> str:
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows(map(_csv_cell, row) for row in zip(*columns, strict=True))
     return text.getvalue()
+
+
+def panel_files(panel: Panel) -> dict[str, bytes]:
+    """A panel's pictures and curves, by file name."""
+    kinds = drawing.pictures(panel) | {"csv": csv_text(panel.table).encode()}
+    return {f"{panel.name}.{kind}": content for kind, content in kinds.items()}
 
 
 def _latex_text(text: str) -> str:

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from crosscheck import intervals
+from crosscheck.comparing import means
+from crosscheck.comparing.panels import Panels
 from crosscheck.rendering.document import Axis, Curve, Figure, Panel
 from crosscheck.running.store import Run
-from crosscheck.studies.schemes import PERCENT, Point, Schemes
+from crosscheck.studies.schemes import Point, Schemes
 from dasmodel.units import quantity
 
 _SCHEMES = {
@@ -20,12 +23,11 @@ _SCHEMES = {
     "rate": "rate maximisation",
     "centralised": "centralised",
 }
-_LOOKS = {scheme: look for look, scheme in enumerate(_SCHEMES)}
+_DRAWN = ("efficiency", "rate", "active_raus")
 #: Axis label and scale, by column.
 _MEASURES = {
     "efficiency": ("Energy efficiency, Mbit/J", 1e-6),
     "rate": ("Rate, Mbit/s", 1e-6),
-    "active": ("Active RAUs", 1),
 }
 #: Title, measure and the number of steps drawn.
 _LOOPS = {
@@ -42,85 +44,80 @@ def figures(run: Run, schemes: Schemes, unshadowed: Schemes, slug: str) -> Itera
     yield from _convergence(run.table("convergence"), slug)
     raus = settings["cell"]["raus"]
     points = {floor / 1e6: Point(raus, floor) for floor in settings["floors"]}
-    sweep = _Sweep(schemes, points, Axis("Rate floor, Mbit/s"), f"{slug}-floor")
-    panels = [*map(sweep.means, _MEASURES), *sweep.infeasible()]
-    yield Figure(f"Against the floor, with {raus} RAUs.", panels)
+    along = _along(schemes, points, "min-rate", "Mbit/s", settings)
+    panels = [*map(along.of, _DRAWN), *_infeasible(along)]
+    yield Figure(f"Against the floor, with {raus} RAUs.", _named(panels, f"{slug}-floor"))
 
     for k, floor in enumerate(settings["rau_floors"]):
         points = {count: Point(count, floor) for count in settings["rau_counts"]}
-        x = Axis("RAUs", ticks=list(points) if len(points) <= 12 else None)
-        sweep = _Sweep(schemes, points, x, f"{slug}-raus-{k}")
-        panels = [*map(sweep.means, _MEASURES), sweep.losses(unshadowed)]
+        along = _along(schemes, points, "raus", "", settings)
+        panels = [*map(along.of, _DRAWN)]
+        panels += [_losses(schemes, unshadowed, points, panels[0].x), *_infeasible(along)]
         caption = "Against the number of RAUs, with "
         caption += f"a floor of {quantity(floor, 'bit/s')}." if floor else "no floor."
-        if infeasible := sweep.infeasible():
-            panels += infeasible
-            if any((schemes.get("exact", p, "infeasible") == 0).any() for p in points.values()):
-                panels += [sweep.means(name, feasible=True) for name in ("efficiency", "active")]
-                caption += " The feasible drops differ from one point to the next."
-        yield Figure(caption, panels)
+        if along.means["infeasible"].any() and along.means["feasible"].any():
+            panels += [along.of(name, feasible=True) for name in ("efficiency", "active_raus")]
+            caption += " The feasible drops differ from one point to the next."
+        yield Figure(caption, _named(panels, f"{slug}-raus-{k}"))
     if not (sites := run.table("map")).empty:
         yield _map(sites, settings["cell"]["radius"], slug)
 
 
-class _Sweep:
-    """The panels along one axis, whose values each stand for a point of the study."""
+def _along(
+    schemes: Schemes, points: dict[float, Point], vary: str, unit: str, study: dict[str, Any]
+) -> Panels:
+    """Some of a study's points as the sweep that they are."""
+    rows = pd.concat(
+        schemes.groups[scheme, point].assign(solver=legend, value=float(value))
+        for scheme, legend in _SCHEMES.items()
+        for value, point in points.items()
+    )
+    feasible = rows["infeasible"] == 0
+    cases = rows.assign(active_raus=rows["active"], transmit_power=np.nan, feasible=feasible)
+    cases["status"] = cases["status"].where(feasible, "infeasible")
+    settings = {"solvers": list(_SCHEMES.values()), "vary": vary, "unit": unit, "scored": False}
+    return Panels(cases, means.table(cases), settings | {"problem": study["cell"]})
 
-    def __init__(self, schemes: Schemes, points: dict[float, Point], x: Axis, name: str) -> None:
-        self.schemes, self.x, self.name = schemes, x, name
-        self.values, self.points = list(points), list(points.values())
 
-    def means(self, column: str, feasible: bool = False) -> Panel:
-        label, scale = _MEASURES[column]
-        curves = []
-        for scheme, legend in _SCHEMES.items():
-            samples = (self.schemes.get(scheme, p, column, feasible) for p in self.points)
-            means = [intervals.mean(sample.dropna()).scaled(scale) for sample in samples]
-            curves.append(Curve.of(legend, self.values, means, _LOOKS[scheme]))
-        name = f"{self.name}-{column}" + "-feasible" * feasible
-        y = Axis(label, limits=(0, None))
-        return Panel(name, self.x, y, curves, "Feasible drops alone" * feasible)
+def _named(panels: list[Panel], start: str) -> list[Panel]:
+    return [replace(p, name=f"{start}-{p.name.replace('active-raus', 'active')}") for p in panels]
 
-    def infeasible(self) -> list[Panel]:
-        """No panel if every drop is feasible. The distributed schemes fail on the same drops."""
-        curves = []
-        for scheme, legend in (("exact", "distributed"), ("centralised", "centralised")):
-            samples = (self.schemes.get(scheme, point, "infeasible") for point in self.points)
-            shares = [intervals.share(sample).scaled(PERCENT) for sample in samples]
-            curves.append(Curve.of(legend, self.values, shares, _LOOKS[scheme]))
-        y = Axis("Infeasible drops, %", limits=(-3, 103))
-        panel = Panel(f"{self.name}-infeasible", self.x, y, curves)
-        return [panel] * any(np.any(curve.y) for curve in curves)
 
-    def losses(self, unshadowed: Schemes) -> Panel:
-        """What the heuristics lose, which is too little to see beside the efficiency itself."""
-        curves = [
-            Curve.of(legend, self.values, [own.loss(scheme, p) for p in self.points], look)
-            for legend, own, scheme, look in (
-                ("distance", self.schemes, "distance", _LOOKS["distance"]),
-                ("distance, no shadowing", unshadowed, "distance", len(_LOOKS)),
-                ("norm", self.schemes, "norm", _LOOKS["norm"]),
-            )
-            if own.points
-        ]
-        return Panel(f"{self.name}-loss", self.x, Axis("Efficiency lost to exact, %"), curves)
+def _infeasible(along: Panels) -> list[Panel]:
+    """No panel if every drop is feasible. The distributed schemes fail on the same drops."""
+    legends = {_SCHEMES["exact"]: "distributed", _SCHEMES["centralised"]: "centralised"}
+    return [along.infeasible(legends)] if along.means["infeasible"].any() else []
+
+
+def _losses(schemes: Schemes, unshadowed: Schemes, points: dict[float, Point], x: Axis) -> Panel:
+    """The share of the mean efficiency that the heuristics lose, which the claims are about."""
+    curves = [
+        Curve.of(legend, list(points), [own.loss(scheme, p) for p in points.values()], look)
+        for legend, own, scheme, look in (
+            ("distance", schemes, "distance", 1),
+            ("distance, no shadowing", unshadowed, "distance", len(_SCHEMES)),
+            ("norm", schemes, "norm", 2),
+        )
+        if own.points
+    ]
+    return Panel("loss", x, Axis("Efficiency lost to exact, %"), curves)
 
 
 def _convergence(rows: pd.DataFrame, slug: str) -> Iterator[Figure]:
     values, errors, x = [], [], Axis("Step")
     for loop, (title, measure, drawn) in _LOOPS.items():
         (label, scale), steps = _MEASURES[measure], range(1, drawn + 1)
-        means, medians = [], []
+        averages, medians = [], []
         for k, (raus, own) in enumerate(rows[rows["loop"] == loop].groupby("raus")):
             # A run that has stopped keeps its last value.
             held = own.pivot(index="step", columns="drop", values=["value", "error"])
             held, legend = held.reindex(steps).ffill(), f"{raus:.0f} RAUs"
             found = [intervals.mean(row).scaled(scale) for row in held["value"].to_numpy()]
-            means.append(Curve.of(legend, steps, found, k))
+            averages.append(Curve.of(legend, steps, found, k))
             spread = np.quantile(held["error"].clip(lower=_SMALLEST_ERROR), [0.5, 0.1, 0.9], axis=1)
             medians.append(Curve(legend, steps, *spread))
         name = f"{slug}-convergence-{loop}"
-        values.append(Panel(name, x, Axis(label), means, title))
+        values.append(Panel(name, x, Axis(label), averages, title))
         y = Axis("Relative error", log=True, limits=(_SMALLEST_ERROR / 3, 1))
         errors.append(Panel(f"{name}-error", x, y, medians, title))
     yield Figure(

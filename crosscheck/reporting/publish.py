@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from crosscheck.rendering import drawing, formats, ownership
-from crosscheck.rendering.document import Figure, Panel, Section, Table
-from crosscheck.reporting import complexity, correctness, first_release, reproduction
+from crosscheck.rendering import formats, ownership
+from crosscheck.rendering.document import Figure, Section, Table
+from crosscheck.reporting import comparison, complexity, correctness, first_release, reproduction
 from crosscheck.running import store
 from crosscheck.running.store import Run
 from dasmodel import InputError
@@ -30,10 +30,12 @@ def compose(runs: Sequence[Run]) -> list[Section]:
     bench = next((run for run in runs if run.kind == "bench"), None)
     sections: list[Section] = []
     slugs: list[str] = []
-    for run in sorted(runs, key=lambda run: ("check", "bench", "study").index(run.kind)):
+    for run in sorted(runs, key=lambda run: ("compare", "check", "bench", "study").index(run.kind)):
         slug = re.sub(r"[^a-z0-9]+", "-", run.name.lower()).strip("-") or run.kind
         slugs.append(slug := slug if slug not in slugs else f"{slug}-{len(slugs)}")
-        if run.kind == "check":
+        if run.kind == "compare":
+            own = [comparison.section(run, slug)]
+        elif run.kind == "check":
             own = [correctness.section(run, slug)]
         elif run.kind == "bench":
             own = list(complexity.sections(run, slug))
@@ -47,19 +49,15 @@ def compose(runs: Sequence[Run]) -> list[Section]:
     return sections
 
 
-def panel_files(panel: Panel) -> dict[str, bytes]:
-    """A panel's pictures and curves, by file name."""
-    kinds = drawing.pictures(panel) | {"csv": formats.csv_text(panel.table).encode()}
-    return {f"{panel.name}.{kind}": content for kind, content in kinds.items()}
-
-
 def write(sections: Sequence[Section], folder: Path) -> list[Path]:
     files: dict[str, bytes] = {}
     svgs = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Figure):
             for panel in block.panels:
-                files |= {f"figures/{name}": data for name, data in panel_files(panel).items()}
+                files |= {
+                    f"figures/{name}": data for name, data in formats.panel_files(panel).items()
+                }
                 svgs[panel.name] = files[f"figures/{panel.name}.svg"]
         elif isinstance(block, Table):
             files[f"tables/{block.name}.csv"] = formats.csv_text(block).encode()

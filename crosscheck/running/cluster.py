@@ -51,7 +51,7 @@ def on_dask(work: Work, shards: Sequence[int], address: str) -> Finished:
 def _gather(client: Any, work: Work, shards: Sequence[int], address: str) -> Finished:
     import distributed
 
-    pending = {client.submit(compute, work, k, source_digest(), pure=False) for k in shards}
+    pending = {client.submit(compute, work(k), k, source_digest(), pure=False) for k in shards}
     staffed = True
     while pending:
         try:

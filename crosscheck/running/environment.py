@@ -32,6 +32,11 @@ def describe() -> dict[str, str]:
     }
 
 
+def release() -> str:
+    return _version("mimo-das")
+
+
+@cache
 def _version(library: str) -> str:
     try:
         return version(library)

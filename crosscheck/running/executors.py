@@ -9,8 +9,9 @@ from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import ExitStack, contextmanager
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
+import pandas as pd
 import psutil
 from threadpoolctl import threadpool_limits
 
@@ -18,8 +19,9 @@ from crosscheck.running import processes, provenance, reuse
 from crosscheck.running.environment import source_digest
 from dasmodel import InputError
 
-Rows = list[dict[str, Any]]
-Work = Callable[[int], Rows]
+Rows: TypeAlias = list[dict[str, Any]] | pd.DataFrame
+#: From a shard's number to the call that computes its rows, which is all that a worker is sent.
+Work = Callable[[int], Callable[[], Rows]]
 
 
 class Shard(NamedTuple):
@@ -43,18 +45,18 @@ class WorkersLostError(InputError):
     """The run stopped for a reason that is not in its settings, so it can be resumed."""
 
 
-def compute(work: Work, shard: int, digest: str) -> Shard:
+def compute(task: Callable[[], Rows], shard: int, digest: str) -> Shard:
     if source_digest() != digest:
         raise InputError("a worker runs other mimo-das code: install the same version everywhere")
     # BLAS threads would multiply with the workers.
     with threadpool_limits(1), provenance.recording() as used:
-        return Shard(shard, work(shard), used)
+        return Shard(shard, task(), used)
 
 
 def in_process(work: Work, shards: Sequence[int]) -> Finished:
     with reuse.scope():
         for shard in shards:
-            yield compute(work, shard, source_digest())
+            yield compute(work(shard), shard, source_digest())
 
 
 def in_processes(work: Work, shards: Sequence[int], workers: int) -> Finished:
@@ -71,7 +73,7 @@ def in_processes(work: Work, shards: Sequence[int], workers: int) -> Finished:
             with _deaf_children():
                 futures = as_completed(
                     [
-                        pools[k % count].submit(compute, work, shard, source_digest())
+                        pools[k % count].submit(compute, work(shard), shard, source_digest())
                         for k, shard in enumerate(shards)
                     ]
                 )

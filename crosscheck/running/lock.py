@@ -27,11 +27,11 @@ def held(folder: Path) -> Iterator[None]:
                 _take_lease(folder, stack)
         except filelock.Timeout as error:
             raise InputError(
-                f"another run is using {folder}: wait for it to end, or give another --out"
+                f"another run is using {folder}: wait for it to end, or give another folder"
             ) from error
         except OSError as error:
             reason = error.strerror or error
-            raise InputError(f"cannot lock {folder}: {reason}; give another --out") from error
+            raise InputError(f"cannot lock {folder}: {reason}; give another folder") from error
         yield
         require_held(folder)
 

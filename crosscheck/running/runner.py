@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -12,11 +13,12 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from crosscheck.running import cluster, environment, executors, store
-from crosscheck.running.executors import Work
+from crosscheck.running.executors import Rows, Work
 from crosscheck.running.provenance import Code
 from crosscheck.running.store import Run
 from crosscheck.text import note
 from dasmodel import InputError, validation
+from dasmodel.naming import option
 from dasmodel.progress import Ticker
 from fastsolvers.threads import usable_cores
 
@@ -28,13 +30,18 @@ class Job:
     kind: str
     settings: dict[str, Any]
     shards: int
-    work: Work
+    work: Callable[[Any], Rows]
     #: Fills the cache of compiled code once, rather than in every worker at the same time.
     warm_up: Callable[[], object]
     #: The user's solvers that `work` enters, from `registry.identify`.
     code: Code = field(default_factory=Code)
     #: Whether stored rows may stand in for computing them again.
     resumable: bool = True
+    #: What `work` is given for a shard: by default, its number.
+    inputs: Callable[[int], Any] = int
+
+    def task(self, shard: int) -> Callable[[], Rows]:
+        return partial(self.work, self.inputs(shard))
 
 
 @dataclass(frozen=True)
@@ -44,6 +51,8 @@ class Placement:
     overwrite: bool = False
     workers: int | None = None
     scheduler: str | None = None
+    #: The option that gives the folder.
+    named: str = "out"
 
     def __post_init__(self) -> None:
         if self.workers is not None:
@@ -52,13 +61,21 @@ class Placement:
                 raise InputError("--workers counts local processes: drop it, or --scheduler")
 
 
-def run(job: Job, placement: Placement) -> Run:
+def run(job: Job, placement: Placement, met: list[pd.DataFrame] | None = None) -> Run:
+    """`met` gathers the rows in memory as they come, for a caller that is interrupted."""
+    met = [] if met is None else met
     if not (folder := placement.folder):
         try:
             with closing(_compute(job, list(range(job.shards)), placement)) as finished:
-                kept = {done.number: pd.DataFrame(done.rows) for done in finished}
+                kept = {}
+                for done in finished:
+                    kept[done.number] = pd.DataFrame(done.rows)
+                    met.append(kept[done.number])
         except KeyboardInterrupt:
-            note("interrupted: no rows are kept; with --out FOLDER a run can be resumed")
+            note(
+                f"interrupted: no rows are kept; with {option(placement.named)} FOLDER a run can "
+                "be resumed"
+            )
             raise
         frame = pd.concat([kept[shard] for shard in sorted(kept)], ignore_index=True)
         return Run(job.kind, job.kind, job.settings, environment.describe(), frame)
@@ -69,7 +86,7 @@ def run(job: Job, placement: Placement) -> Run:
         pending = sorted(set(range(job.shards)) - set(store.stored_shards(folder)))
         if len(pending) < job.shards and not job.resumable:
             pending = list(range(job.shards))
-            note(f"computing the rows in {folder} again: a gate trusts no stored answer")
+            note(f"computing the rows in {folder} again, as its solver may have changed")
         elif not pending:
             note(f"reusing all the rows in {folder}: --overwrite computes them again")
         elif len(pending) < job.shards:
@@ -99,7 +116,7 @@ def _compute(job: Job, pending: list[int], placement: Placement) -> executors.Fi
         return
     job.warm_up()
     progress = _progress(job.kind, job.shards - len(pending), job.shards)
-    with progress as advance, closing(_execute(job.work, pending, placement)) as finished:
+    with progress as advance, closing(_execute(job.task, pending, placement)) as finished:
         for done in finished:
             if file := job.code.difference(used for used in done.used if not used.data):
                 raise InputError(

@@ -20,7 +20,7 @@ from dasmodel.storage import records
 
 FORMAT, VERSION = "mimo-das-run", 1
 MANIFEST = "run.json"
-_REMEDY = "give another --out, or --overwrite to replace them"
+_REMEDY = "give another folder, or --overwrite to replace them"
 _SHARD = re.compile(r"shard-(\d{6})\.parquet")
 
 

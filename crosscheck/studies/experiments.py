@@ -1,28 +1,36 @@
 """The rows of a study. Every scheme, and every point of a sweep, meets the same drops."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import asdict, replace
 from functools import partial
 from itertools import product
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
 import fastsolvers
 from crosscheck.adapters import registry
+from crosscheck.comparing.cases import Drops
+from crosscheck.comparing.engine import Engine
+from crosscheck.comparing.scoring import Plan
+from crosscheck.comparing.variation import Variation
 from crosscheck.running.executors import Rows
 from crosscheck.running.runner import Job
 from crosscheck.studies.settings import Study
-from dasmodel import Cell, Problem, ProblemBatch, Solution, Status, metrics
+from dasmodel import Cell, Problem, Status
 from dasmodel.solution import Step
-from fastsolvers import centralised, paper
+from fastsolvers import paper
 
 #: Table I's tolerance.
 EPSILON = 1e-5
 #: How long the step rules of Algorithm 2 are followed: twice what the paper claims to need.
 STEPS_FOLLOWED = 100
-SCHEMES = ("exact", "distance", "norm", "all", "rate", "centralised")
+#: The solver that each scheme is, and the names that a study stores a comparison's columns under.
+SCHEMES = {name: f"select-{name}" for name in ("exact", "distance", "norm", "all")}
+SCHEMES |= {"rate": "max-rate", "centralised": "centralised"}
+_STORED = {"solver": "scheme", "case": "drop", "value": "floor", "active_raus": "active"}
+_STORED |= {name: name for name in ("status", "efficiency", "rate")}
 _MAP_RAUS = 20
 
 Row = dict[str, Any]
@@ -40,7 +48,7 @@ def job(study: Study) -> Job:
 
 
 def rows(study: Study, shard: int) -> Rows:
-    found = list(_map(study)) if shard == 0 else []
+    found, tables = list(_map(study)) if shard == 0 else [], list[pd.DataFrame]()
     size = _shard_size(study)
     drops = range(shard * size, min((shard + 1) * size, study.drops))
     points = {(study.cell.raus, floor) for floor in study.floors}
@@ -48,61 +56,30 @@ def rows(study: Study, shard: int) -> Rows:
     for raus in sorted({raus for raus, _ in points}):
         floors = [floor for count, floor in points if count == raus]
         cell = replace(study.cell, raus=raus)
-        found += _schemes("schemes", SCHEMES, cell, study.seed, drops, floors)
+        tables += _schemes("schemes", SCHEMES, cell, study.seed, drops, floors)
         if cell.shadowing_db:
             # The same users and the same fading: only the shadowing's weight changes.
             cell = replace(cell, shadowing_db=0.0)
-            found += _schemes("unshadowed", ("exact", "distance"), cell, study.seed, drops, floors)
+            tables += _schemes("unshadowed", ("exact", "distance"), cell, study.seed, drops, floors)
     for raus, drop in product(study.convergence_raus, drops):
         key = {"table": "convergence", "drop": drop, "raus": raus}
         problem = replace(study.cell, raus=raus).drop(study.seed, drop)
         found += [key | row for row in _convergence(problem)]
-    return found
+    return pd.concat([*tables, pd.DataFrame(found)], ignore_index=True)
 
 
 def _schemes(
-    table: str, schemes: Sequence[str], cell: Cell, seed: int, drops: range, floors: list[float]
-) -> Iterator[Row]:
+    table: str, schemes: Collection[str], cell: Cell, seed: int, drops: range, floors: list[float]
+) -> Iterator[pd.DataFrame]:
     """Where the floor is out of reach, a scheme turns everything on and maximises the rate."""
-    unfloored = cell.drops(len(drops), seed, first=drops.start)
-
-    central: dict[int, tuple[Solution, float]] = {}
-
-    def centralised_answer(drop: int, floor: float) -> tuple[Solution, float]:
-        """The floors rise, so an answer stands while it meets them, or once it is infeasible."""
-        last = central[drop][0] if drop in central else None
-        if not last or (last.status != Status.INFEASIBLE and last.rate < floor):
-            problem = cell.centralised_drop(seed, drop, min_rate=floor)
-            solution, antennas = centralised.select_antennas(problem)
-            central[drop] = solution, len(antennas) / cell.antennas
-        return central[drop]
-
     # The runner has a process on each core already.
-    most = fastsolvers.solve_batch(unfloored, "rate", threads=1) if "rate" in schemes else ()
-
-    def answers(scheme: str, batch: ProblemBatch) -> Iterable[tuple[Solution, float]]:
-        if scheme == "centralised":
-            return (centralised_answer(drop, batch.min_rate[0]) for drop in drops)
-        solved = most if scheme == "rate" else fastsolvers.select_batch(batch, scheme, threads=1)
-        return ((solution, len(solution.active)) for solution in solved)
-
-    for floor in sorted(floors):
-        batch = replace(unfloored, min_rate=np.full(len(drops), floor))
-        key, first = {"table": table, "raus": cell.raus, "floor": floor}, batch[0]
-        for scheme in schemes:
-            for drop, (solution, active) in zip(drops, answers(scheme, batch), strict=True):
-                infeasible = solution.status == Status.INFEASIBLE
-                if scheme == "rate":
-                    infeasible = not metrics.meets_floor(first, solution.rate)
-                yield key | {
-                    "scheme": scheme,
-                    "drop": drop,
-                    "status": str(solution.status),
-                    "infeasible": float(infeasible),
-                    "efficiency": solution.efficiency,
-                    "rate": solution.rate,
-                    "active": float(active),
-                }
+    plan = Plan({name: SCHEMES[name] for name in schemes}, all_sets=True, scored=False, threads=1)
+    cases = Drops.of(cell, drops, seed, {}, centre="centralised" in schemes)
+    floor = Variation("min-rate", "bit/s", tuple(sorted(map(float, floors))))
+    for rows in Engine(plan, cases, floor).whole_batches():
+        infeasible = (rows["status"] == Status.INFEASIBLE.value).astype(float)
+        stored = rows[list(_STORED)].rename(columns=_STORED)
+        yield stored.assign(table=table, raus=cell.raus, infeasible=infeasible)
 
 
 def _convergence(problem: Problem) -> Iterator[Row]:

@@ -14,7 +14,7 @@ from crosscheck.studies import audit, claims, experiments, settings
 from crosscheck.studies.claims import Claim, Reading
 from crosscheck.studies.schemes import Point, Schemes
 from dasmodel import Cell, InputError
-from fastsolvers.centralised import select_antennas
+from tests.optima import select_antennas
 
 CONFIG = """
 drops = 6

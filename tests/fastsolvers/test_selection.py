@@ -10,11 +10,12 @@ import fastsolvers
 from crosscheck import verify
 from crosscheck.strategies import problems
 from dasmodel import Cell, InputError, Problem, ProblemBatch, Status, metrics, progress
-from fastsolvers import centralised, newton
+from fastsolvers import newton
 from fastsolvers.kernels.sets import IN, OUT
 from fastsolvers.search import Plan, Search
 from fastsolvers.selection import PROVING, STRATEGIES
 from tests.known import cases, gaussian
+from tests.optima import select_antennas
 
 EXTENDED = {"total_limit": "all", "amplifier_efficiency": (0.1, 1)}
 
@@ -273,7 +274,7 @@ def test_the_centralised_system_keeps_its_best_count_of_strongest_antennas(floor
         for count in range(1, 17)
     ]
     count = 1 + np.argmax(each) if any(each) else 16
-    solution, antennas = centralised.select_antennas(problem)
+    solution, antennas = select_antennas(problem)
     assert antennas == tuple(sorted(order[:count]))
     assert solution.efficiency == pytest.approx(
         metrics.rate(problem, solution.precoder) / (solution.transmit_power + count + 4)
@@ -283,6 +284,6 @@ def test_the_centralised_system_keeps_its_best_count_of_strongest_antennas(floor
 def test_the_centralised_system_takes_subcarriers():
     flat = Cell().centralised_drop(min_rate=300e6)
     repeated = replace(flat, channels=[np.stack([flat.H] * 3)])
-    (one, antennas), (three, same) = map(centralised.select_antennas, (flat, repeated))
+    (one, antennas), (three, same) = map(select_antennas, (flat, repeated))
     assert antennas == same
     assert metrics.rate(repeated, three.precoder) == pytest.approx(one.rate)

@@ -10,7 +10,7 @@ from typer import Option
 
 import dasmodel
 from crosscheck import cli
-from crosscheck.cli import sweep
+from crosscheck.cli import compare
 from crosscheck.options import overwrites, roles
 
 CHECK = "check --solver newton --instances 1 --workers 1"
@@ -110,7 +110,7 @@ def test_a_folder_may_be_shared_where_no_file_is(command):
     values = {"vary": ["power-limit=1,2"], "select": None}
     uses = [
         use
-        for role in (roles.ROWS, overwrites.Role(sweep._plot))
+        for role in (roles.ROWS, overwrites.Role(compare._plot))
         for use in role.uses(Path("all"), values)
     ]
     others = {p.name for p in Path("all").iterdir() if not any(u.covers(p.name) for u in uses)}
@@ -132,4 +132,6 @@ def test_each_option_that_takes_a_users_solver_has_its_role():
         if hasattr(hint, "__metadata__") and "file.py" in (hint.__metadata__[-1].help or "")
     ]
     assert len(takers) >= 2
-    assert all(roles.SOLVERS in marks for marks in takers)
+    for marks in takers:
+        [role] = (mark for mark in marks if isinstance(mark, overwrites.Role))
+        assert [use.path for use in role.uses("mine.py:solve", {})] == [Path("mine.py")]

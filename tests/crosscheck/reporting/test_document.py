@@ -14,7 +14,6 @@ from PIL import Image
 from crosscheck.intervals import Estimate
 from crosscheck.rendering import drawing, formats
 from crosscheck.rendering.document import Axis, Curve, Maths, Panel, Section, Table
-from crosscheck.reporting import publish
 
 PANEL = Panel(
     "p",
@@ -34,7 +33,7 @@ TABLE = Table(
 
 
 def test_a_panel_is_a_column_wide_and_has_its_curves_as_csv():
-    files = publish.panel_files(PANEL)
+    files = formats.panel_files(PANEL)
     assert b'width="252pt"' in files["p.svg"]
     assert re.search(rb"/MediaBox \[ 0 0 252 ", files["p.pdf"])
     assert b"/Type3" not in files["p.pdf"]

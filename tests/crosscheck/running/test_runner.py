@@ -174,7 +174,7 @@ def test_windows_gets_more_than_61_workers_in_several_pools(monkeypatch):
     monkeypatch.setattr(executors, "sys", SimpleNamespace(platform="win32"))
     monkeypatch.setattr(executors, "ProcessPoolExecutor", pool)
     monkeypatch.setattr(executors, "threadpool_limits", nullcontext)
-    done = executors.in_processes(lambda shard: [{"shard": shard}], range(200), 128)
+    done = executors.in_processes(lambda shard: lambda: [{"shard": shard}], range(200), 128)
     assert sorted(shard.rows[0]["shard"] for shard in done) == list(range(200))
     assert (sum(sizes), max(sizes) <= 61) == (128, True)
 

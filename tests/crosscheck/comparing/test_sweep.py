@@ -10,9 +10,8 @@ from scipy import stats
 
 import fastsolvers
 from crosscheck.adapters.batches import Method
-from crosscheck.reporting import sweep_views
-from crosscheck.sweeps import means, variation
-from dasmodel import Cell, ProblemBatch
+from crosscheck.comparing import variation
+from dasmodel import Cell
 
 GAINS = np.array([1.0, 3.0, 7.0, 15.0])
 FILE = "sweep H.npy --axes case,rx,tx"
@@ -42,14 +41,19 @@ def sweep(command):
 )
 def test_values_and_ranges(text, unit, values):
     varied = variation.parse(text)
-    found = [np.max(getattr(b, varied.argument)) for b in varied.batches(Cell().drops(1))]
+    found = [
+        np.max(getattr(varied.applied(Cell().drops(1), at), varied.argument))
+        for at in varied.points
+    ]
     assert (varied.unit, found) == (unit, pytest.approx(values, rel=1e-12, abs=0))
 
 
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        ("--vary radius=1,2", "NAME is one of"),
+        ("--vary height=1,2", "NAME is one of"),
+        ("--vary radius=1,2", "radius is for drops"),
+        ("--vary raus=1:2:3", "give whole numbers"),
         ("--vary power-limit=", "give a power"),
         ("--vary power-limit=0:40dBm:5", "mixes units"),
         ("--vary power-limit=1W:40dBm:5", "mixes units"),
@@ -113,22 +117,25 @@ def test_drops_take_the_cell_and_the_options_and_fit_a_terminal(command):
     assert "300 Mbit/s" in printed
 
 
-def test_answers_that_are_not_optimal_are_counted_everywhere():
-    varied, method = variation.parse("power-limit=10"), Method("rate", "subgradient-published")
-    batch = Cell().drops(2)
-    short = int((method.solve(batch).status != "optimal").sum())
-    found = means.Sweep(varied, method, 2e7, list(means.solve([batch], varied, method)))
-    assert found.rows[0]["iteration_limit"] == short > 0
-    assert "NOT OPTIMAL" in list(sweep_views.tables(found))[-1].caption
-    assert {p.title for p in sweep_views.panels(found).values()} == {
-        f"Answers not optimal: {short}"
-    }
+def test_answers_that_are_not_optimal_are_counted_everywhere(command):
+    short = int(
+        (Method("rate", "subgradient-published").solve(Cell().drops(2)).status != "optimal").sum()
+    )
+    words = "sweep --drops 2 --vary power-limit=10 --objective rate --solver subgradient-published"
+    assert "NOT OPTIMAL" in command(words, "--out", "means.csv", "--plot", "all").out
+    assert pd.read_csv("means.csv")["iteration_limit"].tolist() == [short] != [0]
+    pictures = [file.read_text() for file in Path("all").glob("*.svg")]
+    assert [f"Answers not optimal: {short}" in text for text in pictures] == [True] * 3
 
 
-def test_cases_of_several_shapes_share_one_mean():
-    batches = [ProblemBatch(np.ones((n, 1, m)), (m,), 1) for n, m in ((1, 1), (3, 3))]
-    [row] = means.solve(batches, variation.parse("power-limit=1"), Method("rate"))
+def test_cases_of_several_shapes_share_one_mean(command):
+    cells = np.array([np.ones((1, m), complex) for m in (1, 3, 3, 3)] + [None], object)[:-1]
+    scipy.io.savemat("H.mat", {"H": cells})
+    words = "sweep H.mat --axes case,rx,tx --vary power-limit=1 --objective rate --json"
+    [row] = command(words).objects[0]["points"]
     assert (row["cases"], row["rate"]) == (4, pytest.approx((1 + 3 * 2) / 4))
+    rows = command(words, "--solver", "newton,max-rate", "--rows", "rows").objects[0]["points"]
+    assert [(row["cases"], row["rate"]) for row in rows] == [(4, pytest.approx(7 / 4))] * 2
 
 
 @pytest.mark.parametrize(
@@ -170,10 +177,10 @@ def test_a_folder_gets_every_panel_and_a_file_the_first(sweep):
 def test_an_interrupt_keeps_the_points_so_far(sweep, monkeypatch):
     solve = Method.solve
 
-    def interrupted(method, batch):
+    def interrupted(method, batch, threads):
         if batch.power_limits[0] > 1:
             raise KeyboardInterrupt
-        return solve(method, batch)
+        return solve(method, batch, threads)
 
     monkeypatch.setattr(Method, "solve", interrupted)
     assert sweep("--vary power-limit=1,2 --out means.csv").code == 130

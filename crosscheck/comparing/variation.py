@@ -1,19 +1,26 @@
 """What a sweep varies: NAME=a,b,c or NAME=first:last:count."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-import fastsolvers
-from dasmodel import InputError, ProblemBatch, units
-from dasmodel.fields import FIELDS
+from dasmodel import Cell, InputError, ProblemBatch, units
+from dasmodel.fields import FIELDS, Field
+from dasmodel.naming import option
 from dasmodel.numerals import REAL, plain
 from dasmodel.units import quantity
 
-_BY_OPTION = {field.setting.replace("_", "-"): field for field in FIELDS.values() if field.label}
+#: What of a cell may vary beside a problem's fields. The kind "count" has no unit.
+_OF_CELL = (
+    Field("raus", "count", None, "RAUs", ""),
+    Field("antennas", "count", None, "Antennas of each RAU", ""),
+    Field("receive_antennas", "count", None, "Receive antennas", ""),
+    Field("subcarriers", "count", None, "Subcarriers", ""),
+    Field("radius", "distance", None, "Cell radius", ""),
+)
+_BY_OPTION = {f.setting.replace("_", "-"): f for f in (*FIELDS.values(), *_OF_CELL) if f.label}
 _SYNONYMS = {
     "power-limits": "power-limit",
     "total-limit": "total-power-limit",
@@ -46,10 +53,20 @@ class Variation:
         return (self.argument, self.unit) == ("min_rate", "%")
 
     @property
+    def of_cell(self) -> bool:
+        return _BY_OPTION[self.name] in _OF_CELL
+
+    @property
+    def is_count(self) -> bool:
+        return _BY_OPTION[self.name].kind == "count"
+
+    @property
     def takes_prefix(self) -> bool:
-        return self.unit in ("W", "bit/s")
+        return self.unit in ("W", "bit/s", "m")
 
     def show(self, point: float) -> str:
+        if self.is_count:
+            return f"{point:.0f}"
         return (
             quantity(point, self.unit) if self.takes_prefix else f"{point:.4g} {self.unit}".strip()
         )
@@ -57,19 +74,22 @@ class Variation:
     def as_option(self) -> dict[str, Any]:
         """The option at the point with the highest SNR, where a case is bad if it is at any."""
         point = min(self.points) if self.argument == "noise_power" else max(self.points)
-        return {self.argument: None if self.is_share else f"{point!r}{self.unit}"}
+        return {} if self.is_share or self.of_cell else {self.argument: f"{point!r}{self.unit}"}
 
-    def batches(self, batch: ProblemBatch) -> Iterator[ProblemBatch]:
-        """The same cases at each point."""
+    def applied(self, batch: ProblemBatch, point: float, most_rates: Any = None) -> ProblemBatch:
+        """The same cases at a point. A share is of `most_rates`."""
+        value: Any = (
+            most_rates * (point / 100) if self.is_share else self._at(point, batch.bandwidth)
+        )
+        return replace(batch, **{self.argument: value})
+
+    def applied_to_cell(self, cell: Cell, point: float) -> Cell:
+        value: Any = int(point) if self.is_count else self._at(point, cell.bandwidth)
+        return replace(cell, **{self.argument: value})
+
+    def _at(self, point: float, bandwidth: float) -> float:
         kind = _BY_OPTION[self.name].kind
-        most = fastsolvers.solve_batch(batch, "rate").rate if self.is_share else None
-        for point in self.points:
-            value: Any
-            if most is None:
-                value = units.parse("--vary", f"{point!r}{self.unit}", kind, batch.bandwidth)
-            else:
-                value = most * (point / 100)
-            yield replace(batch, **{self.argument: value})
+        return units.parse(option("vary"), f"{point!r}{self.unit}", kind, bandwidth)
 
 
 def parse(text: str) -> Variation:
@@ -79,7 +99,7 @@ def parse(text: str) -> Variation:
     name = _SYNONYMS.get(name, name)
     if not equals or name not in _BY_OPTION:
         raise InputError(
-            f"--vary is {text!r}: give NAME=a,b,c or NAME=first:last:count, such as "
+            f"{option('vary')} is {text!r}: give NAME=a,b,c or NAME=first:last:count, such as "
             f"power-limit=0dBm:40dBm:9, where NAME is one of {', '.join(_BY_OPTION)}"
         )
     if ":" not in values:
@@ -89,17 +109,20 @@ def parse(text: str) -> Variation:
         whole = len(ends) == 2 and count.isdecimal() and len(count) < 10
         if not (whole and 2 <= int(count) <= _MOST_POINTS):
             raise InputError(
-                f"--vary is {text!r}: a range is first:last:count, with a count of points from 2 "
-                f"to {_MOST_POINTS:,} (not a step)"
+                f"{option('vary')} is {text!r}: a range is first:last:count, with a count of "
+                f"points from 2 to {_MOST_POINTS:,} (not a step)"
             )
         unit, (first, last) = _in_one_unit(name, ends)
         points = [float(f"{point:.12g}") for point in np.linspace(first, last, int(count))]
+    if _BY_OPTION[name].kind == "count" and not all(p.is_integer() and p > 0 for p in points):
+        shown = ", ".join(f"{point:.4g}" for point in points[:6])
+        raise InputError(f"{option('vary')} {name} has {shown}: give whole numbers above 0")
     return Variation(name, unit, tuple(sorted(set(points))))
 
 
 def _in_one_unit(name: str, texts: list[str]) -> tuple[str, list[float]]:
     """A bare 0 goes with any unit but decibels."""
-    kind, field = _BY_OPTION[name].kind, f"a value of --vary {name}"
+    kind, field = _BY_OPTION[name].kind, f"a value of {option('vary')} {name}"
     own = units.UNITS.get(kind, "")
     found, points = set(), []
     for text in texts:
@@ -117,7 +140,7 @@ def _in_one_unit(name: str, texts: list[str]) -> tuple[str, list[float]]:
         found.discard("zero")
     if len(found) > 1:
         raise InputError(
-            f"--vary {name} mixes units in {', '.join(texts)}: give every value its unit, and keep "
-            "to decibels, to percent or to neither"
+            f"{option('vary')} {name} mixes units in {', '.join(texts)}: give every value its "
+            "unit, and keep to decibels, to percent or to neither"
         )
     return (own if found <= {"bare"} else found.pop()), points

@@ -1,0 +1,274 @@
+"""`mimo-das compare`, and `mimo-das sweep`, which is the same along an axis."""
+
+import os
+import re
+import textwrap
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from crosscheck.cli import output
+from crosscheck.options import common, roles
+from crosscheck.options.overwrites import Role, Use
+from crosscheck.options.reading import FileOptions
+from crosscheck.text import note
+from dasmodel import InputError, atomic, validation
+from dasmodel.channels import reader
+from dasmodel.naming import option
+from dasmodel.problem import outline
+from dasmodel.storage import records, results
+
+if TYPE_CHECKING:
+    from crosscheck.comparing.cases import Cases
+    from crosscheck.comparing.result import Comparison
+    from crosscheck.comparing.variation import Variation
+
+_NEWTON = (None, "newton")
+
+
+def _plot(target: Path, values: roles.Values) -> Iterator[Use]:
+    """One picture, or a folder of them, whose names start with what varies."""
+    from crosscheck.comparing import variation
+
+    if target.suffix and not os.path.isdir(target):
+        yield Use(target, writes=True)
+        return
+    start = re.escape(variation.parse(values["vary"][0]).name if "vary" in values else "compare")
+    shown = "efficiency|rate|transmit-power|active-raus|loss|seconds|infeasible|feasible|trade-off"
+    pictures = rf"{start}-(.*-)?(({shown})\.(csv|pdf|svg)|settings\.json)"
+    yield Use(target, True, rf"{pictures}|mimo-das-sweep-{start}.*\.json")
+
+
+def _labelled(role: Role) -> Role:
+    """That role, for what follows each label."""
+
+    def uses(given: str, values: roles.Values) -> Iterator[Use]:
+        from crosscheck.comparing import entries
+
+        for _, name in entries.split([given]):
+            yield from role.uses(Path(name) if role is roles.READS else name, values)
+
+    return Role(uses)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    file: Annotated[
+        Path | None,
+        roles.READS,
+        Argument(help="Channels, as for solve. [default: drops of the paper's cell]"),
+    ] = None
+    solver: Annotated[
+        list[str] | None,
+        _labelled(roles.SOLVERS),
+        Option(
+            metavar="[LABEL=]NAME",
+            help="module:function, file.py:function, file.m, or a built-in: newton, clarabel, "
+            "select-exact, max-rate, centralised and others. May be repeated, or have commas.",
+        ),
+    ] = None
+    select: Annotated[
+        list[str] | None,
+        Option(
+            metavar="[LABEL=]NAME",
+            help="A built-in that chooses the RAUs too: exact, exhaustive, distance, norm or all. "
+            "May be repeated, or have commas.",
+        ),
+    ] = None
+    objective: common.Objective = "efficiency"
+    form: common.Form = "covariance"
+    all_sets: common.AllSets = False
+    tolerance: Annotated[
+        float | None,
+        Option(help="Our solvers' gap, and the violation to accept. [default: 1e-6; newton 1e-9]"),
+    ] = None
+    timeout: common.Timeout = 30.0
+    time_limit: Annotated[float | None, Option(help="Seconds to find a case's best set.")] = None
+    drops: Annotated[int | None, Option(help="Drops of the cell. [default: 500]")] = None
+    seed: Annotated[int | None, Option(help="Seed of the drops. [default: 0]")] = None
+    cell: common.CellChanges = None
+    reading: FileOptions
+    plot: Annotated[
+        Path | None,
+        Role(_plot),
+        Option(help="Draw the objective as .pdf, .svg or .png; or every measure, in a folder."),
+    ] = None
+    measure: Annotated[
+        str | None, Option(help="Draw efficiency, rate, power, active-raus, loss or time instead.")
+    ] = None
+    out: Annotated[
+        Path | None,
+        roles.WRITES,
+        Option(help="Write the cases, or a sweep's means: .csv, .parquet, .json, .npz or .mat."),
+    ] = None
+    rows: common.Rows = None
+    overwrite: common.Overwrite = False
+    workers: common.Workers = None
+    scheduler: common.Scheduler = None
+    as_json: common.AsJson = False
+
+
+def compare(
+    given: Options,
+    answers: Annotated[
+        list[str] | None,
+        _labelled(roles.READS),
+        Option(
+            metavar="[LABEL=]FILE", help="Stored answers, with the case first. May be repeated."
+        ),
+    ] = None,
+) -> None:
+    """Score solvers against the proven optimum, on the same cases.
+
+    \b
+    Examples:
+      mimo-das compare --solver Mine=mine.py:solve --select exact,distance --plot cdf.pdf
+      mimo-das compare H.mat --axes rx,tx,case --power-limit 1 --answers Network=Q.npy
+    """
+    _run(given, None, answers or [])
+
+
+def sweep(
+    given: Options,
+    vary: Annotated[
+        list[str],
+        Option(
+            metavar="NAME=VALUES",
+            help="A power, a limit, min-rate or amplifier-efficiency, named as its option; or for "
+            "drops raus, antennas, receive-antennas, subcarriers or radius. With a,b,c or "
+            "first:last:count. A min-rate in % is a share of each case's most rate.",
+        ),
+    ],
+) -> None:
+    """Average each solver's results over all cases, as one quantity varies.
+
+    \b
+    Examples:
+      mimo-das sweep H.mat --axes rx,tx,case --vary power-limit=0dBm:40dBm:9
+      mimo-das sweep --solver Mine=mine.py:solve --select exact --vary raus=2:20:10 --plot ee.pdf
+    """
+    from crosscheck.comparing import variation
+
+    if len(vary) > 1:
+        raise InputError("--vary is given more than once: sweep one quantity at a time")
+    _run(given, variation.parse(vary[0]), [])
+
+
+def _run(given: Options, varied: "Variation | None", answers: list[str]) -> None:
+    from crosscheck.adapters import registry
+    from crosscheck.comparing import engine, entries, files, panels
+    from crosscheck.comparing.scoring import Plan
+    from crosscheck.running.runner import Placement
+
+    solvers = _solvers(given, answers, sweeping=bool(varied))
+    measure = given.measure and panels.measure_named(given.measure)
+    # One of ours, under its own name, is swept as it is: no optimum is worked out beside it.
+    plain = [name for name, each in solvers.items() if name == each and name in registry.BUILT_IN]
+    alone = varied and len(plain) == len(solvers) == 1
+    scored = not alone or given.all_sets or measure in ("loss", "seconds")
+    same = {each.name: vars(given)[each.name] for each in fields(Plan) if each.name in vars(given)}
+    plan = engine.checked(Plan(solvers, scored=scored, **same), varied, drops=not given.file)
+    placement = Placement(given.rows, given.overwrite, given.workers, given.scheduler, "rows")
+    if given.out:
+        records.require_suffix(given.out, results.SUFFIXES)
+        atomic.require_writable(given.out)
+    picture = given.plot and files.picture_kind(given.plot)
+    if measure and not picture:
+        raise InputError("--measure says what one picture shows: give --plot a file's name")
+    if given.plot:
+        (atomic.require_writable if picture else atomic.make_folder)(given.plot)
+
+    cases = _cases(given, varied, entries.CENTRALISED in solvers.values())
+    running, finished = engine.Engine(plan, cases, varied), list[Any]()
+    try:
+        found = running.run(placement, finished)
+    except KeyboardInterrupt:
+        part = running.so_far(finished)
+        key, total = ("value", len(running.points)) if varied else ("case", len(cases))
+        kept = part.cases[key].nunique() if part else 0
+        note(f"interrupted: {kept:,} of {total:,} {'points' if varied else 'cases'} have a result")
+        if part:
+            out, plot = map(output.for_part, (given.out, given.plot))
+            _deliver(part, replace(given, out=out, plot=plot))
+        raise
+    _deliver(found, given)
+
+
+def _solvers(given: Options, answers: list[str], sweeping: bool) -> dict[str, Any]:
+    from crosscheck.comparing import entries
+    from fastsolvers.selection import STRATEGIES
+
+    listed: list[tuple[str | None, Any]] = list(entries.split(given.solver or ()))
+    chosen = [
+        (label, f"select-{validation.choice('--select', name, STRATEGIES)}")
+        for label, name in entries.split(given.select or ())
+    ]
+    # In a sweep, --solver newton beside one --select has always meant that selection alone.
+    if sweeping and not given.all_sets and [*listed, *(c[0] for c in chosen)] == [_NEWTON, None]:
+        note("newton solves the RAUs that --select chooses: for two curves, add --all-sets")
+        listed = []
+    elif sweeping and not listed + chosen:
+        listed = [_NEWTON]
+    stored = [(label, entries.StoredAnswers.read(Path(f))) for label, f in entries.split(answers)]
+    return entries.labelled(listed + stored + chosen)
+
+
+def _cases(given: Options, varied: "Variation | None", centre: bool) -> "Cases":
+    from crosscheck.comparing.cases import DROPS, Cases, Drops, Part
+    from crosscheck.studies import settings
+
+    reading, changes = given.reading, settings.cell_changes(given.cell or [])
+    amounts = reading.amounts()
+    if varied:
+        if (setting := varied.name.replace("-", "_")) in changes:
+            raise InputError(f"--cell {setting} is what --vary sets: drop it")
+        if amounts.get(varied.argument) is not None:
+            raise InputError(f"--{varied.name} is what --vary sets: drop it")
+        amounts |= varied.as_option()
+    if given.file:
+        if (given.drops, given.seed, given.cell or None) != (None, None, None):
+            raise InputError("--drops, --seed and --cell are for the cell: drop them, or the file")
+        parts = [Part(batch, at["case"]) for batch, at in reading.groups(given.file, amounts)]
+        return Cases(parts, {"file": str(given.file), "reading": reading.file_options()})
+    for name in reading.layout():
+        raise InputError(
+            f"{option(name)} is for a file: give one, or change the cell with "
+            "--cell, as in antennas=2 or subcarriers=16"
+        )
+    cell, seed = settings.build_cell(changes), given.seed or 0
+    arguments = reader.arguments(amounts, {"bandwidth": cell.bandwidth})
+    # The cell's noise is a density, so it follows the bandwidth.
+    cell = replace(cell, bandwidth=arguments.pop("bandwidth"))
+    if varied and varied.of_cell:
+        cell = varied.applied_to_cell(cell, varied.points[0])
+    count = validation.whole_number("--drops", DROPS if given.drops is None else given.drops)
+    drops = Drops.of(cell, range(count), seed, arguments, centre)
+    sizes = f"; {outline(drops.parts[0].batch)}" * (not (varied and varied.is_count))
+    note(f"{count:,} drops of the cell, seed {seed}{sizes}")
+    return drops
+
+
+def _deliver(found: "Comparison", given: Options) -> None:
+    from crosscheck.comparing import files, tables
+    from crosscheck.comparing.panels import Panels
+
+    record, views = files.Record.of(found), Panels(found.cases, found.means, found.settings)
+    if given.out:
+        record.write(given.out)
+        note(f"wrote {given.out}")
+    try:
+        if given.plot:
+            files.plot(given.plot, views, given.measure)
+            note(f"drew {given.plot}")
+    finally:  # a figure that cannot be written must not cost the numbers
+        if given.as_json:
+            output.print_json(record.as_json())
+        else:
+            for k, table in enumerate(tables.tables(views)):
+                print("\n" * (k > 0) + textwrap.fill(table.caption, 80))
+                output.print_table(table.headings, table.rows, wrap=table.name == "faults")
+            if record.head.get("select") in ("distance", "norm"):
+                print("This selection is a heuristic: another set of RAUs may be more efficient.")

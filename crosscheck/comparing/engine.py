@@ -1,0 +1,210 @@
+"""Running a comparison: each solver on each case at each point, here or through the runner."""
+
+import math
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache, partial
+from typing import Any
+
+import pandas as pd
+
+from crosscheck.adapters import registry
+from crosscheck.adapters.registry import SELECTORS
+from crosscheck.checking.specification import Check
+from crosscheck.comparing import entries, scoring
+from crosscheck.comparing.cases import Cases, Part
+from crosscheck.comparing.entries import CENTRALISED, StoredAnswers
+from crosscheck.comparing.result import Comparison
+from crosscheck.comparing.scoring import Plan
+from crosscheck.comparing.variation import Variation
+from crosscheck.running import environment, reuse, runner
+from crosscheck.running.runner import Job, Placement
+from dasmodel import InputError, validation
+from dasmodel.naming import option
+from dasmodel.problem import OBJECTIVES
+from dasmodel.progress import Ticker
+
+#: A run has about this many shards, unless they would pass these sizes.
+_SHARDS, _FEWEST_CASES, _MOST_CASES = 50, 5, 2000
+
+#: A plan with its stored answers cut to some cases, those cases, and their point.
+Piece = tuple[Plan, Part, float]
+
+
+def checked(plan: Plan, variation: Variation | None, drops: bool) -> Plan:
+    """Refuse what makes no sense, before any case is read. Choosing RAUs implies `all_sets`."""
+    validation.choice(option("objective"), plan.objective, OBJECTIVES)
+    tolerance: Any = {} if plan.tolerance is None else {"tolerance": plan.tolerance}
+    Check(form=plan.form, timeout=plan.timeout, **tolerance).validate()
+    if plan.time_limit is not None:
+        validation.amount(option("time_limit"), plan.time_limit)
+    names = [solver for solver in plan.solvers.values() if entries.is_built_in(solver)]
+    choosing = [name for name in names if name in SELECTORS or name == CENTRALISED]
+    if choosing and plan.objective != "efficiency":
+        raise InputError(f"{choosing[0]} maximises efficiency: drop {option('objective')}")
+    plan = replace(plan, all_sets=bool(plan.all_sets or choosing))
+    if plan.time_limit is not None and not (plan.all_sets and plan.objective == "efficiency"):
+        raise InputError(f"{option('time_limit')} is for the search for the best set: drop it")
+    if not drops and (CENTRALISED in names or (variation and variation.of_cell)):
+        what = CENTRALISED if CENTRALISED in names or not variation else variation.name
+        raise InputError(f"{what} is for drops of the cell, and these channels are given")
+    stored = [each for each in plan.solvers.values() if isinstance(each, StoredAnswers)]
+    if variation and stored:
+        raise InputError(f"stored answers are to one problem each: drop {option('vary')}")
+    if variation and (variation.name, plan.objective) == ("min-rate", "rate"):
+        said = option("objective", "rate")
+        raise InputError(f"{said} has no use for a min-rate: drop it, or vary another")
+    for name, users in (("form", len(names)), ("timeout", len(names) + len(stored))):
+        if getattr(plan, name) != getattr(Plan, name) and users == len(plan.solvers):
+            warnings.warn(f"{option(name)} has no effect on these solvers", stacklevel=3)
+    return plan
+
+
+@dataclass(frozen=True)
+class Engine:
+    plan: Plan
+    cases: Cases
+    variation: Variation | None = None
+
+    def __post_init__(self) -> None:
+        if not len(self.cases):
+            raise InputError("there are no cases: give at least one")
+        for solver in self.plan.solvers.values():
+            if isinstance(solver, StoredAnswers):
+                solver.require_cases(len(self.cases))
+
+    @property
+    def points(self) -> Sequence[float]:
+        return self.variation.points if self.variation else [math.nan]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        plan, variation = self.plan, self.variation
+        asked = {name: value for name, value in vars(plan).items() if name != "threads"}
+        asked["solvers"] = {label: entries.recorded(each) for label, each in plan.solvers.items()}
+        asked |= {"vary": variation and variation.name, "unit": variation and variation.unit}
+        fields = self.cases.fields()
+        if variation:
+            asked["values"] = list(variation.points)
+            fields.pop(variation.argument, None)
+        release = {"release": environment.release()}
+        return asked | {"count": len(self.cases), **self.cases.origin, "problem": fields} | release
+
+    def run(self, placement: Placement, finished: list[pd.DataFrame] | None = None) -> Comparison:
+        """`finished` gathers rows as they come, for `so_far`."""
+        finished = [] if finished is None else finished
+        if placement.overwrite and not placement.folder:
+            warnings.warn(
+                f"{option('overwrite')} has no effect without {option('rows')}", stacklevel=3
+            )
+        solvers, spread = self.plan.solvers, placement.scheduler or (placement.workers or 1) > 1
+        theirs = [each for each in solvers.values() if not entries.is_built_in(each)]
+        if not (theirs or spread or placement.folder):
+            if self.plan.scored:  # Compiling is no part of a solver's time.
+                registry.warm_up(["select-exact"] * self.plan.all_sets)
+            for rows in self.whole_batches():
+                finished.append(rows)
+            return self._result(pd.concat(finished, ignore_index=True))
+        if spread and (local := [label for label, each in solvers.items() if callable(each)]):
+            raise InputError(f"{local[0]} is called in this process: give 'file.py:function'")
+        if not (spread or any(isinstance(each, str) for each in theirs)):
+            placement = replace(placement, workers=1)
+        with reuse.scope():
+            return self._result(runner.run(self._job(placement), placement, finished).rows)
+
+    def so_far(self, finished: list[pd.DataFrame]) -> Comparison | None:
+        """After an interruption: the points that are complete, or with none to vary, the cases."""
+        if not finished:
+            return None
+        rows = pd.concat(finished, ignore_index=True).sort_values(["value", "case"], kind="stable")
+        if self.variation:
+            full = len(self.cases) * len(self.plan.solvers)
+            rows = rows[rows.groupby("value")["case"].transform("size") == full]
+        settings = self.settings | {"interrupted": True}
+        return Comparison(self._ordered(rows), settings) if len(rows) else None
+
+    def _result(self, rows: pd.DataFrame) -> Comparison:
+        return Comparison(self._ordered(rows), self.settings)
+
+    def _ordered(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """By solver. Points and cases are in order already."""
+        if len(self.plan.solvers) > 1:
+            place = {label: k for k, label in enumerate(self.plan.solvers)}
+            rows = rows.iloc[rows["solver"].map(place).argsort(kind="stable")]
+        return rows.reset_index(drop=True)
+
+    @contextmanager
+    def _naming(self, point: float) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            if not self.variation:
+                raise
+            where = f"{self.variation.name} {self.variation.show(point)}"
+            raise InputError(f"at {where}: {error}") from error
+
+    def _parts(self, point: float) -> Sequence[Part]:
+        return self.cases.at(self.variation, point) if self.variation else self.cases.parts
+
+    def whole_batches(self) -> Iterator[pd.DataFrame]:
+        """Our solvers are quickest on all cases at once, with a thread for each core."""
+        with Ticker() as ticker:
+            for k, point in enumerate(self.points):
+                ticker.say(f"swept {k:,} of {len(self.points):,} points")
+                with self._naming(point):
+                    yield from (_rows((self.plan, part, point)) for part in self._parts(point))
+
+    def _job(self, placement: Placement) -> Job:
+        plan, solvers = replace(self.plan, threads=1), self.plan.solvers.values()
+        size = len(self.cases) * len(self.points) // _SHARDS
+        size = min(max(size, _FEWEST_CASES), _MOST_CASES)
+        cuts, before = [], 0
+        for k, part in enumerate(self.cases.parts):
+            count = len(part.numbers)
+            cuts += [(k, before, at, min(at + size, count)) for at in range(0, count, size)]
+            before += count
+
+        @lru_cache(maxsize=1)
+        def parts(place: int) -> Sequence[Part]:
+            with self._naming(self.points[place]):
+                return self._parts(self.points[place])
+
+        def piece(shard: int) -> Piece:
+            place, cut = divmod(shard, len(cuts))
+            k, before, start, stop = cuts[cut]
+            own = {
+                label: each.cut(slice(before + start, before + stop))
+                for label, each in plan.solvers.items()
+                if isinstance(each, StoredAnswers)
+            }
+            cut_plan = replace(plan, solvers={**plan.solvers, **own})
+            return cut_plan, parts(place)[k].cut(slice(start, stop)), self.points[place]
+
+        warm_up = partial(registry.warm_up, ["select-exact"] * plan.all_sets)
+        named = [
+            each for each in solvers if isinstance(each, str) and each not in entries.BASELINES
+        ]
+        code = registry.identify(dict.fromkeys(named), plan.timeout, keep=placement.workers == 1)
+        settings = self.settings
+        if placement.folder:
+            stored = {s.name: s.digest() for s in solvers if isinstance(s, StoredAnswers)}
+            files = code.digests | stored
+            settings = settings | {"channels": self.cases.digest(), "solver_files": files}
+        # Nothing shows whether a function of this process is still what it was.
+        resumable = not any(map(callable, solvers))
+        shards = len(cuts) * len(self.points)
+        return Job("compare", settings, shards, _in_worker, warm_up, code, resumable, piece)
+
+
+def _in_worker(piece: Piece) -> pd.DataFrame:
+    registry.warm_up(["select-exact"] * piece[0].all_sets)
+    return _rows(piece)
+
+
+def _rows(piece: Piece) -> pd.DataFrame:
+    plan, part, point = piece
+    rows = scoring.rows(plan, part)
+    rows.insert(2, "value", point)
+    return rows

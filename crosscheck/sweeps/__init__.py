@@ -1,1 +1,0 @@
-"""Mean results against one quantity that varies."""
