@@ -69,6 +69,5 @@ class Comparison:
         return drawing.onto(panels.Panels(self.cases, self.means, self.settings).first(measure), ax)
 
     def __repr__(self) -> str:
-        solvers, points = (self.means[name].nunique(dropna=False) for name in ("solver", "value"))
-        at = f" at {points} points" * (points > 1)
-        return f"Comparison(<{solvers} solvers on {self.cases['case'].nunique():,} cases{at}>)"
+        solvers, count = list(self.settings["solvers"]), self.cases["case"].nunique()
+        return f"Comparison(<solvers={solvers}, cases={count:,}, vary={self.settings['vary']!r}>)"

@@ -178,14 +178,18 @@ class _Optimum:
         loss[~feasible] = math.nan
         columns |= {"optimum": self.value, "loss": loss}
         faults = own if "outcome" in own else _faults(own["status"], invalid)
-        outcome = faults["outcome"].copy()
-        outcome[(loss > (self.plan.tolerance or VERDICT)) & (outcome == CORRECT)] = SHORT
+        outcome, symptom, reason = (faults[n].copy() for n in ("outcome", "symptom", "reason"))
+        short = (loss > (self.plan.tolerance or VERDICT)) & (outcome == CORRECT)
+        outcome[short], reason[short] = SHORT, "it is feasible, and short of the optimum"
+        symptom[short] = Symptom.SUBOPTIMAL.value
+        symptom[short & ~self.proven] = Symptom.UNPROVEN.value
+        reason[short & ~self.proven] = "it is feasible, and short of the bound on the optimum"
 
         status = np.full(len(batch), Status.OPTIMAL.value, object)
         status[outcome != CORRECT] = Status.INACCURATE.value
         status[invalid], status[~feasible] = Status.FAILED.value, Status.INFEASIBLE.value
-        columns |= {"outcome": outcome, "reason": faults["reason"], "seconds": own["seconds"]}
-        columns |= {"symptom": faults["symptom"], "status": status}
+        columns |= {"outcome": outcome, "reason": reason, "seconds": own["seconds"]}
+        columns |= {"symptom": symptom, "status": status}
         return columns | {"feasible": feasible, "proven": self.proven}
 
 

@@ -9,7 +9,7 @@ from crosscheck.options import roles
 from dasmodel import InputError
 
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
-Overwrite = Annotated[bool, Option("--overwrite", help="Replace the results in --out.")]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace the rows that are stored.")]
 Workers = Annotated[int | None, Option(help="Local processes. [default: one per core]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler.")]
 Seed = Annotated[int, Option(help="Seed of the instances.")]

@@ -9,8 +9,8 @@ from typing import Any
 
 def _options(taker: Any) -> Iterator[Parameter]:
     """A class's own options come before those that it inherits."""
-    listed = signature(taker).parameters.values()
-    for each in sorted(listed, key=lambda each: each.name not in taker.__annotations__):
+    listed = signature(taker).parameters
+    for each in (listed[name] for name in {**taker.__annotations__, **listed} if name in listed):
         yield from _options(each.annotation) if is_dataclass(each.annotation) else [each]
 
 

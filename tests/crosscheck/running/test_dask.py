@@ -81,3 +81,13 @@ def test_no_workers_and_then_no_scheduler(cluster):
     assert check.returncode == 2
     assert line.startswith(f"error: the scheduler at {cluster.address} is gone")
     assert line.endswith("to resume, run the same command")
+
+
+def test_a_comparison_on_a_cluster_is_the_one_made_here(command, cluster):
+    cluster.add_worker()
+    words = "sweep --drops 6 --select exact,distance --vary raus=2,3 --json"
+    here, there = (
+        [(row["solver"], row["efficiency"], row["loss"]) for row in found.objects[0]["points"]]
+        for found in (command(words), command(words, "--scheduler", cluster.address))
+    )
+    assert here == there
