@@ -58,8 +58,9 @@ reports: .venv/installed
 	$(BIN)/mimo-das check $(LONG_WIDEBAND) $(STORE) results/wideband
 	$(BIN)/mimo-das study $(STORE) results/study
 	$(BIN)/mimo-das bench $(STORE) results/bench
+	$(BIN)/mimo-das bench --all-sets --instances 10 $(STORE) results/selection
 	$(BIN)/mimo-das report results/check results/check-wideband results/long results/wideband \
-		results/bench results/study --out reports
+		results/bench results/selection results/study --out reports
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -19,6 +19,8 @@ _COMPLEX = 4
 def counted(solver: str, problem: Problem, solution: Solution) -> float:
     if solver == "newton":
         return float(solution.details["flops"])
+    if problem.wideband:  # The models are of a flat channel.
+        return math.nan
     if solver.startswith("subgradient"):
         return _subgradient(problem.receive_antennas, problem.transmit_antennas, solution.details)
     step = _interior_point_step if solver == "clarabel" else _splitting_step

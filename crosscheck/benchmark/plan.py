@@ -7,30 +7,32 @@ from typing import Any
 
 from crosscheck.adapters import registry
 from crosscheck.benchmark.grid import Grid
+from crosscheck.benchmark.specification import Bench
 from crosscheck.benchmark.targets import Targets
 from crosscheck.running import environment
 from crosscheck.running.runner import Job
 from dasmodel import Cell
 
 
-def job(sweep: Grid | None, targets: Targets | None) -> Job:
+def job(bench: Bench) -> Job:
+    """A shard for each target, and for each drop at each size of the sweep."""
+    targets = Targets(bench.seed, bench.scale) if bench.measures_targets else None
     parts: list[Callable[[], Iterator[dict[str, Any]]]] = targets.parts() if targets else []
-    if sweep:
-        parts += [
-            partial(sweep.rows, cell, k) for cell in sweep.cells() for k in range(sweep.instances)
-        ]
+    if sweeps := bench.only != "targets":
+        rows = Grid(bench).rows
+        parts += [partial(rows, cell, k) for cell in bench.cells() for k in range(bench.instances)]
 
-    named = (*(registry.SOLVERS if targets else ()), *(sweep.solvers if sweep else ()))
+    named = (*(registry.SOLVERS if targets else ()), *(bench.solvers if sweeps else ()))
     ours = [name for name in named if name in registry.SOLVERS]
-    code = registry.identify(dict.fromkeys(named), sweep.timeout if sweep else Grid.timeout)
+    code = registry.identify(dict.fromkeys(named), bench.timeout)
 
     def warm_up() -> None:
-        registry.warm_up(["select-exact"] if targets else ())
+        registry.warm_up(["select-exact"] if targets or bench.all_sets else ())
         for name in dict.fromkeys(ours):
             registry.solve(name, Cell(raus=2).drop(), "rate")
 
     settings = {
-        "sweep": sweep and asdict(sweep),
+        "sweep": bench.settings() if sweeps else None,
         "targets": targets and asdict(targets),
         "solver_files": code.digests,
         # Times from two machines must not be mixed by resuming.

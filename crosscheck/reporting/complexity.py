@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from crosscheck.rendering.document import Axis, Curve, Figure, Maths, Panel, Section, Table
-from crosscheck.reporting.growth import INSTANCE, Growth, is_users, look
+from crosscheck.reporting import loss_labels, selection_times
+from crosscheck.reporting.growth import INSTANCE, Growth, is_users, look, solver_labels
 from crosscheck.running.store import Run
 from crosscheck.text import show
 
@@ -14,6 +15,21 @@ from crosscheck.text import show
 _SHIFT_SECONDS = 1e-5
 #: What a missed accuracy counts as in that mean.
 _MISS_SECONDS = 10.0
+
+
+def summary(run: Run) -> dict[str, Table]:
+    """The tables that `bench` prints, by name."""
+    tables = {}
+    if not run.table("targets").empty:
+        tables["targets"] = targets_table(run, "bench")
+    if not (sweep := run.table("sweep")).empty:
+        tables["times"] = means_table(sweep, "bench")
+        tables["losses"] = _losses(sweep, "bench")
+        tables["faults"] = faults_table(sweep, "bench")
+    if not (sets := run.table("sets")).empty:
+        tables["sets"] = selection_times.table(sets, "bench")
+        tables["faults"] = faults_table(sets, "bench")
+    return {name: table for name, table in tables.items() if table.rows}
 
 
 def targets_table(run: Run, slug: str) -> Table:
@@ -48,6 +64,11 @@ def sections(run: Run, slug: str) -> Iterator[Section]:
         scale = run.settings["targets"]["scale"]
         reduced = [f"Samples are {scale:g} of their full size."] * (scale != 1)
         yield Section("Speed", [finding], [measured, *reduced, targets_table(run, slug)])
+    if not (sets := run.table("sets")).empty:
+        section = selection_times.section(sets, slug)
+        section.blocks[:0] = [measured + _held(run)]
+        section.blocks += _without_answers(sets, slug)
+        yield section
     sweep = run.table("sweep")
     if sweep.empty:
         return
@@ -60,21 +81,32 @@ def sections(run: Run, slug: str) -> Iterator[Section]:
         "measured counts of operations times a cost for each; the costs of every built-in solver "
         "but newton are models, and so are the paper's formulas."
     )
-    for axis, size in run.settings["sweep"].get("held", {}).items():
-        method += f" The size {axis.replace('_', '-')} is held at {size}."
+    method += _held(run)
     if is_users(sweep).any():
         method += (
             " Your own solver is timed in its own code, and reports its own counts. Where it "
-            "missed an accuracy, its name is followed by its worst gap."
+            "missed an accuracy, its name is followed by its loss."
         )
     section = Section("Complexity", blocks=[*[measured] * targets.empty, method])
     if (sweep["outcome"] != "skipped").any():
         growth = Growth(run, slug)
         section.findings += growth.findings()
-        section.blocks += [means_table(sweep, slug), *growth.blocks(), *_profiles(sweep, slug)]
-    tables = (faults_table(sweep, slug), _skipped(sweep, slug))
-    section.blocks += [table for table in tables if table.rows]
+        losses = _losses(sweep, slug)
+        section.blocks += [means_table(sweep, slug), *[losses] * bool(losses.rows)]
+        section.blocks += [*growth.blocks(), *_profiles(sweep, slug)]
+    section.blocks += _without_answers(sweep, slug)
     yield section
+
+
+def _held(run: Run) -> str:
+    held = run.settings["sweep"].get("held", {})
+    return "".join(
+        f" The size {axis.replace('_', '-')} is held at {n}." for axis, n in held.items()
+    )
+
+
+def _without_answers(rows: pd.DataFrame, slug: str) -> list[Table]:
+    return [table for table in (faults_table(rows, slug), _skipped(rows, slug)) if table.rows]
 
 
 def _shared_times(sweep: pd.DataFrame, accuracy: float) -> pd.DataFrame:
@@ -107,8 +139,28 @@ def means_table(sweep: pd.DataFrame, slug: str) -> Table:
         f"{_MISS_SECONDS:g} s, relative to the best."
     )
     counts = ("Accuracy", "Solver", "Instances", "Reached")
-    headings = (*counts, "Solve, ms", "Modelling, ms", "Shifted mean", "Median gap")
+    headings = (
+        *counts,
+        "Solve, ms",
+        "Modelling, ms",
+        "Shifted mean",
+        "Median gap",
+    )
     return Table(f"{slug}-times", caption, headings, rows, {"Median gap": ".0e"}, grouped=1)
+
+
+def _losses(sweep: pd.DataFrame, slug: str) -> Table:
+    theirs = sweep[is_users(sweep)].sort_values("accuracy", ascending=False, kind="stable")
+    rows = [
+        (Maths(f"${accuracy:.0e}$"), solver, said)
+        for (accuracy, solver), own in theirs.groupby(["accuracy", "solver"], sort=False)
+        if (said := loss_labels.describe(own))
+    ]
+    caption = (
+        "The share of the optimum that your own solver's answers lose. It is wrong if one breaks "
+        "a constraint by more than the accuracy, or reports what is untrue."
+    )
+    return Table(f"{slug}-losses", caption, ("Accuracy", "Solver", "Loss"), rows, grouped=1)
 
 
 def _median(values: pd.Series) -> float:
@@ -117,9 +169,10 @@ def _median(values: pd.Series) -> float:
 
 
 def faults_table(sweep: pd.DataFrame, slug: str) -> Table:
-    """Any solver's failures, and the misses of a user's at the loosest accuracy."""
+    """Any solver's failures, and its wrong answers. Rows with no loss give a user's misses."""
     loosest = sweep[sweep["accuracy"] == sweep["accuracy"].max()]
-    missed = loosest[(loosest["outcome"] == "missed") & is_users(loosest)]
+    wrong = loosest["loss"] == np.inf if "loss" in sweep else is_users(loosest)
+    missed = loosest[(loosest["outcome"] == "missed") & wrong]
     failed = sweep[sweep["outcome"] == "failed"].drop_duplicates(["solver", *INSTANCE])
     rows = []
     for (solver, outcome), own in pd.concat([failed, missed]).groupby(
@@ -128,8 +181,9 @@ def faults_table(sweep: pd.DataFrame, slug: str) -> Table:
         first = own.iloc[0]
         where = f"{first.raus} x {first.antennas}, N = {first.receive_antennas}, {first.regime}"
         rows.append((solver, outcome, len(own), where, first.reason))
+    kind = "wrong answer" if "loss" in sweep else "miss by your own solver"
     caption = (
-        "Instances with no answer, and those on which your own solver missed every accuracy. The "
+        f"Instances with no answer, and those with a {kind} at every accuracy. The "
         "first is given as RAUs x antennas, receive antennas and regime."
     )
     return Table(f"{slug}-faults", caption, ("Solver", "Outcome", "Count", "First", "Reason"), rows)
@@ -141,9 +195,10 @@ def _profiles(sweep: pd.DataFrame, slug: str) -> Iterator[Figure]:
         if (times := _shared_times(sweep, accuracy)).empty:
             continue
         ratios = times.div(times.min(axis=1), axis=0)
+        labels = solver_labels(sweep[sweep["accuracy"] == accuracy])
         curves = [
             Curve(
-                solver,
+                labels[solver],
                 factors,
                 [100 * (ratios[solver] <= factor).mean() for factor in factors],
                 look=look(solver, order),

@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from crosscheck import intervals
-from crosscheck.adapters.registry import SOLVERS
+from crosscheck.adapters.registry import BUILT_IN, SOLVERS
 from crosscheck.intervals import Estimate
 from crosscheck.rendering.document import Axis, Curve, Figure, Maths, Panel, Table
+from crosscheck.reporting import loss_labels
 from crosscheck.running.store import Run
 from crosscheck.text import show
 from dasmodel import Cell
@@ -28,7 +29,16 @@ _FORMULAS = {
 
 
 def is_users(rows: pd.DataFrame) -> pd.Series:
-    return ~rows["solver"].isin(SOLVERS)
+    return ~rows["solver"].isin(BUILT_IN)
+
+
+def solver_labels(rows: pd.DataFrame) -> dict[str, str]:
+    """For the rows of one accuracy. A user's solver that did not always reach it has its loss."""
+    short = rows.loc[is_users(rows) & (rows["outcome"] != "reached"), "solver"]
+    return {
+        solver: loss_labels.label(solver, own) if solver in set(short) else solver
+        for solver, own in rows.groupby("solver")
+    }
 
 
 def look(solver: str, order: Sequence[str]) -> int:
@@ -40,7 +50,7 @@ def look(solver: str, order: Sequence[str]) -> int:
 
 class Growth:
     """Our solvers count where they reached the accuracy. A user's counts wherever it answered, and
-    is labelled with its worst gap if it ever missed."""
+    is labelled with its loss if it ever missed."""
 
     def __init__(self, run: Run, slug: str) -> None:
         sweep, forms = run.table("sweep"), run.table("forms")
@@ -51,7 +61,7 @@ class Growth:
 
         rows = sweep[sweep["accuracy"] == self.accuracy]
         rows = rows[(rows["outcome"] == "reached") | is_users(rows)]
-        labels = {solver: _label(solver, own) for solver, own in rows.groupby("solver")}
+        labels = solver_labels(rows)
         looks = {solver: look(solver, order) for solver in order}
         self.solvers = rows.assign(label=rows["solver"].map(labels), look=rows["solver"].map(looks))
         #: The same, with Clarabel once in each form, and without the solvers that are no part of
@@ -210,10 +220,3 @@ class Growth:
             caption += " The paper's claim of lower complexity is against one cone."
         headings = (_AXES[axis], "Solver", "Instances", "Time", "Flops")
         return Table(f"{self.slug}-forms", Maths(caption), headings, listed, grouped=1)
-
-
-def _label(solver: str, rows: pd.DataFrame) -> str:
-    missed = rows.loc[rows["outcome"] == "missed", "gap"]
-    if missed.empty:
-        return solver
-    return f"{solver} (gap {missed.max():.0e})" if missed.max() < math.inf else f"{solver} (wrong)"

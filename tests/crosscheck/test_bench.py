@@ -12,6 +12,7 @@ import fastsolvers
 import reference
 from crosscheck.benchmark import flops, ground_truth, subprocesses, timing
 from crosscheck.benchmark.grid import Grid
+from crosscheck.benchmark.specification import Bench
 from crosscheck.benchmark.targets import Targets
 from crosscheck.running import store
 from dasmodel import Cell
@@ -68,8 +69,9 @@ def test_one_slow_call_does_not_become_newtons_time(monkeypatch):
 
 def test_by_default_clarabel_meets_50_raus_on_two_drops_at_one_accuracy(monkeypatch):
     monkeypatch.setattr(timing.Stopwatch, "at", lambda *_: 1 / 0)
-    sweep = Grid(solvers=("clarabel",), objective="rate")
-    rows = pd.DataFrame(row for c in sweep.cells() for k in range(5) for row in sweep.rows(c, k))
+    bench = Bench(solver=["clarabel"], objective="rate")
+    grid = Grid(bench)
+    rows = pd.DataFrame(row for c in bench.cells() for k in range(5) for row in grid.rows(c, k))
     tried = rows[rows["outcome"] != "skipped"]
     assert set(tried["reason"]) == {"it raised ZeroDivisionError('division by zero')"}
     assert set(tried["outcome"]) == {"failed"}

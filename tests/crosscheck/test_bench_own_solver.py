@@ -54,6 +54,7 @@ def test_it_is_in_every_table_and_figure_with_the_accuracy_that_it_reached(comma
         (1e-9, "missed"),
     }
     assert rows["gap"].between(1e-6, 1e-4).all()
+    assert rows["loss"].between(1e-6, 1e-4).all(), "a loose accuracy hides no loss"
     assert set(rows["iterations"]) == {7}
 
     assert command("report --out report").code == 0
@@ -65,7 +66,9 @@ def test_it_is_in_every_table_and_figure_with_the_accuracy_that_it_reached(comma
         assert f'"{name}' not in text, "a spreadsheet would read it as a formula"
     assert "<i>" not in Path("report/report.html").read_text(encoding="utf-8")
     fits = pd.read_csv("report/tables/bench-exponents.csv")
-    [flops] = fits[fits["Solver"].str.contains("(gap ", regex=False)][1:].to_dict("records")
+    [flops] = fits[fits["Solver"].str.contains("(mean loss 0.00", regex=False)][1:].to_dict(
+        "records"
+    )
     assert flops["Antennas per RAU"] == pytest.approx(2)
 
 
@@ -81,7 +84,7 @@ def test_a_failure_is_a_row_and_no_wrong_answer_reaches_an_accuracy(command):
     assert (failed["Count"], missed["Count"]) == (2, 2)
     assert "<b>two</b>" in failed["Reason"]
     assert command("report --out report").code == 0
-    assert "erratic (wrong)" in Path("report/report.md").read_text(encoding="utf-8")
+    assert "erratic (wrong, 2 failed)" in Path("report/report.md").read_text(encoding="utf-8")
 
 
 def test_rows_are_not_reused_after_a_module_that_it_imports_has_changed(command):
@@ -114,10 +117,17 @@ def test_a_per_antenna_solver_in_matlab(command):
 @pytest.mark.parametrize(
     ("words", "message"),
     [
-        ("--solver mine.py:solve --objective all", "your solver serves one"),
+        ("--solver mine.py:solve --objective all", "serves one objective"),
         ("--solver mine.py:solve --only targets", "our solvers alone"),
         ("--solver absent.py:solve", "absent.py"),
         ("--solver select-exact", "keeps every RAU on"),
+        ("--solver newton --all-sets", "chooses no RAUs"),
+        ("--all-sets --objective rate", "most efficiency"),
+        ("--all-sets --only targets", "or --all-sets"),
+        ("--floor over", "--floor is 'over'"),
+        ("--floor none --objective power", "never timed with --floor none"),
+        ("--floor between --objective rate", "never timed with --floor between"),
+        ("--hold subcarriers=2,subcarriers=4", "two values"),
         ("--hold raus", "give raus=N"),
         ("--hold raus=0", "--hold raus is '0'"),
         ("--hold antennas=1 --antennas 1,2", "--hold keeps antennas at 1"),
