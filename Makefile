@@ -12,6 +12,12 @@ WIDEBAND := $(WIDER_MODEL) --subcarriers 1:4 --instances 12 --max-raus 3 --anten
 	--max-receive-antennas 2
 LONG_WIDEBAND := $(WIDER_MODEL) --subcarriers 1:32 --solver newton --instances 20000 \
 	--max-raus 8 --max-receive-antennas 8 --min-optimal 0.999
+# The same with a fixed power. It has instances of its own, so that the others stay as they are.
+FIXED_MODEL := $(WIDER_MODEL) --fixed-power 10mW:1kW
+FIXED := $(FIXED_MODEL) --subcarriers 1:2 --instances 12 --max-raus 3 --antennas 1:2 \
+	--max-receive-antennas 2
+LONG_FIXED := $(FIXED_MODEL) --subcarriers 1:8 --solver newton --solver select-exact \
+	--instances 10000 --max-raus 8 --max-receive-antennas 8 --min-optimal 0.999
 
 .PHONY: check test lint gate baseline long reports
 # A benchmark needs the machine to itself.
@@ -38,15 +44,19 @@ gate: .venv/installed
 	$(BIN)/mimo-das check --baseline reports/baseline.json --junit results/gate.xml
 	$(BIN)/mimo-das check $(WIDEBAND) --baseline reports/baseline-wideband.json \
 		--junit results/gate-wideband.xml
+	$(BIN)/mimo-das check $(FIXED) --baseline reports/baseline-fixed-power.json \
+		--junit results/gate-fixed-power.xml
 
 baseline: .venv/installed
 	$(BIN)/mimo-das check --baseline reports/baseline.json --update-baseline
 	$(BIN)/mimo-das check $(WIDEBAND) --baseline reports/baseline-wideband.json --update-baseline
+	$(BIN)/mimo-das check $(FIXED) --baseline reports/baseline-fixed-power.json --update-baseline
 
-# Take newton through 100,000 flat instances and 20,000 wideband ones.
+# Take newton through 100,000 flat instances, 20,000 wideband ones and 10,000 with a fixed power.
 long: .venv/installed
 	$(BIN)/mimo-das check $(LONG_PROFILE)
 	$(BIN)/mimo-das check $(LONG_WIDEBAND)
+	$(BIN)/mimo-das check $(LONG_FIXED)
 
 # Measure everything and rebuild reports/, in 20 to 30 minutes. An interrupted run resumes.
 # After a change to the code, FRESH=1 replaces the rows in results/.
@@ -56,11 +66,14 @@ reports: .venv/installed
 	$(BIN)/mimo-das check $(LONG_PROFILE) $(STORE) results/long
 	$(BIN)/mimo-das check $(WIDEBAND) $(STORE) results/check-wideband
 	$(BIN)/mimo-das check $(LONG_WIDEBAND) $(STORE) results/wideband
+	$(BIN)/mimo-das check $(FIXED) $(STORE) results/check-fixed-power
+	$(BIN)/mimo-das check $(LONG_FIXED) $(STORE) results/fixed-power
 	$(BIN)/mimo-das study $(STORE) results/study
 	$(BIN)/mimo-das bench $(STORE) results/bench
 	$(BIN)/mimo-das bench --all-sets --instances 10 $(STORE) results/selection
 	$(BIN)/mimo-das report results/check results/check-wideband results/long results/wideband \
-		results/bench results/selection results/study --out reports
+		results/check-fixed-power results/fixed-power results/bench results/selection \
+		results/study --out reports
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \

@@ -60,6 +60,7 @@ def problems(
     snr_db: Span = None,
     total_limit: Kinds = None,
     amplifier_efficiency: Span = None,
+    fixed_power: Span = None,
 ) -> st.SearchStrategy[Problem]:
     """A Hypothesis strategy for problems from −40 to 100 dB, with unequal hardware.
 
@@ -79,6 +80,8 @@ def problems(
         By default channels are flat, and amplifiers lose nothing.
     total_limit : str or sequence of str, optional
         Where a limit on all RAUs lies: "none", "idle", "binding", "small" or "all".
+    fixed_power : range, optional
+        In W, and 0 by default. Where it is above 0, some RAUs have no circuit power.
 
     Returns
     -------

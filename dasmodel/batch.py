@@ -38,7 +38,7 @@ class ProblemBatch(System):
         In bit/s. One value, or one for each case.
     distances : array_like, optional
         In m. One for each RAU, or a row of them for each case.
-    bandwidth, noise_power, total_power_limit, amplifier_efficiency : float
+    bandwidth, noise_power, total_power_limit, amplifier_efficiency, fixed_power : float
         As for `Problem`.
 
     Raises
@@ -74,6 +74,7 @@ class ProblemBatch(System):
         distances: ArrayLike | None = None,
         total_power_limit: float | None = None,
         amplifier_efficiency: float = 1.0,
+        fixed_power: float = 0.0,
     ) -> None:
         stack = validation.numbers("H", H)
         if stack.ndim not in (3, 4):

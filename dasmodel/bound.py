@@ -12,7 +12,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from dasmodel.metrics import meets_floor, unit_noise_channel, usable_raus
+from dasmodel.metrics import idle_power, meets_floor, unit_noise_channel, usable_raus
 from dasmodel.problem import Problem
 from dasmodel.validation import Reals
 
@@ -49,11 +49,11 @@ def optimum_bound(problem: Problem, prices: Reals, objective: str) -> float:
         return 0.0 if objective == "power" else math.inf
     usable = usable_raus(problem)
     raus = zip(prices[usable].tolist(), problem.power_limits[usable].tolist(), strict=True)
-    floor, circuit_power = problem.min_rate / problem.bits_per_nat, problem.circuit_powers.sum()
+    floor = problem.min_rate / problem.bits_per_nat
     # rate / (p / ξ + P_C) is ξ times rate / (p + ξ P_C).
     xi = problem.amplifier_efficiency
     total = problem.total_power_limit
-    best = bound_in_nats(phi, raus, floor, xi * float(circuit_power), objective, total)
+    best = bound_in_nats(phi, raus, floor, xi * idle_power(problem), objective, total)
     unit = {"power": 1, "rate": problem.bits_per_nat, "efficiency": xi * problem.bits_per_nat}
     return float(best) * unit[objective]
 

@@ -45,7 +45,7 @@ class Cell:
         With several, each link is a tapped delay line whose power decays exponentially.
     delay_spread : float
         The rms delay of that line, in s.
-    total_power_limit, amplifier_efficiency : float
+    total_power_limit, amplifier_efficiency, fixed_power : float
         As for `Problem`.
 
     Raises
@@ -77,6 +77,7 @@ class Cell:
     delay_spread: float = 300e-9
     total_power_limit: float | None = None
     amplifier_efficiency: float = 1.0
+    fixed_power: float = 0.0
 
     def __post_init__(self) -> None:
         for name in ("raus", "antennas", "receive_antennas", "subcarriers"):
@@ -211,7 +212,7 @@ class Cell:
         Returns
         -------
         Problem
-            Of one RAU, with the static power of them all.
+            Of one RAU, with the static power of them all, and the fixed power once.
 
         Examples
         --------

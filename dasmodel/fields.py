@@ -84,6 +84,8 @@ _TABLE = (
           "For all RAUs together. It may stand alone.", optional=True, version=2),
     Field("amplifier_efficiency", "fraction", 1.0, "Amplifier efficiency",
           "0.35 or 35%. [default: 1]", version=2),
+    Field("fixed_power", "power", 0.0, "Fixed power",
+          "Drawn whichever RAUs are on. [default: 0]", version=3),
 )
 # fmt: on
 FIELDS = {field.name: field for field in _TABLE}

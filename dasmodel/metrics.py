@@ -61,7 +61,13 @@ def rau_powers(problem: Problem, precoder: Complexes) -> Reals:
 
 
 def consumed_power(system: System, radiated: Any, circuit: Any) -> Any:
-    return radiated / system.amplifier_efficiency + circuit
+    """In W, where the RAUs that are on draw the `circuit` power."""
+    return radiated / system.amplifier_efficiency + circuit + system.fixed_power
+
+
+def idle_power(system: System) -> float:
+    """P_C: what is consumed with every RAU on and nothing sent, in W."""
+    return float(system.circuit_powers.sum()) + system.fixed_power
 
 
 def performance(problem: Problem, precoder: Complexes) -> Performance:

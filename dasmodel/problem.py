@@ -31,6 +31,7 @@ class System:
     noise_power: float
     total_power_limit: float | None
     amplifier_efficiency: float
+    fixed_power: float
     antennas: tuple[int, ...] = field(init=False)
     subcarriers: int = field(init=False)
     receive_antennas: int = field(init=False)
@@ -75,8 +76,8 @@ class System:
 
     @property
     def extended(self) -> bool:
-        """Whether it goes beyond the paper: subcarriers, a total limit or lossy amplifiers."""
-        return self.wideband or self.total_power_limit is not None or self.amplifier_efficiency < 1
+        """Whether it goes beyond the paper, by subcarriers or by a field that the paper lacks."""
+        return self.wideband or any(FIELDS[name].version > 1 for name in changed_fields(self))
 
     def settings(self) -> dict[str, Any]:
         """The arguments that `Problem` and `ProblemBatch` take alike."""
@@ -101,6 +102,7 @@ class Problem(System):
 
         rate       = bandwidth log2 det(I + H Q H^H / noise_power)  ≥ min_rate
         consumed   = Σ p_i / amplifier_efficiency + Σ_on (M_i rf_chain_power + static_power)
+                     + fixed_power
         efficiency = rate / consumed,  with p_i ≤ power_limits[i] and Σ p_i ≤ total_power_limit
 
     K subcarriers share the limits, and each has 1/K of the band and of the noise. A problem is
@@ -128,6 +130,8 @@ class Problem(System):
         What all RAUs may radiate together, in W.
     amplifier_efficiency : float
         Radiated power over the power that the amplifiers draw, above 0 and up to 1.
+    fixed_power : float
+        Drawn whichever RAUs are on, as by the receiver, the central unit and cooling, in W.
 
     Attributes
     ----------
@@ -173,6 +177,7 @@ class Problem(System):
         distances: ArrayLike | None = None,
         total_power_limit: float | None = None,
         amplifier_efficiency: float = 1.0,
+        fixed_power: float = 0.0,
     ) -> None:
         blocks = _blocks(channels)
         super().__init__(blocks[0].shape, tuple(block.shape[-1] for block in blocks), locals())
@@ -228,7 +233,7 @@ class Problem(System):
         return self.H if self.wideband else self.H[None]
 
     def subset(self, raus: Iterable[int] | Iterable[bool]) -> Problem:
-        """The problem that is left when only some RAUs exist.
+        """The problem that is left when only some RAUs exist. It keeps all of `fixed_power`.
 
         Parameters
         ----------
@@ -358,10 +363,11 @@ def require_solvable(problem: Any, objective: str) -> None:
 
 
 def require_circuit_power(system: System) -> None:
-    if not (system.circuit_powers[0] or system.circuit_powers.any()):
+    if not (system.circuit_powers[0] or system.fixed_power or system.circuit_powers.any()):
         raise InputError(
             "rf_chain_power, static_power and min_rate are all 0, so efficiency has no maximiser "
-            "(it rises as the power falls to 0): give a circuit power or a min_rate above 0"
+            "(it rises as the power falls to 0): give a circuit power, a fixed_power or a min_rate "
+            "above 0"
         )
 
 

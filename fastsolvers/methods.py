@@ -47,7 +47,7 @@ def solve(
     Raises
     ------
     dasmodel.InputError
-        For an unknown option, or an efficiency with no maximum: no circuit power and no floor.
+        For an unknown option, or an efficiency with no floor, circuit power or fixed power.
 
     Examples
     --------

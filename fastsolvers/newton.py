@@ -27,13 +27,14 @@ def _points(system: System, cases: int) -> tuple[Complexes, Reals, Reals]:
     return np.empty(shape, np.complex128), np.empty((cases, raus)), np.empty((cases, raus))
 
 
-def hardware(system: System) -> tuple[float, np.ndarray, Reals, Reals, float]:
+def hardware(system: System) -> tuple[float, np.ndarray, Reals, Reals, float, float]:
     """The arguments that follow H in every kernel's entry point."""
     amplitude = 1 / math.sqrt(system.noise_power / system.subcarriers)
     # rate / (p / ξ + P_C) is ξ times rate / (p + ξ P_C).
     circuits, xi = system.circuit_powers, system.amplifier_efficiency
     circuits = circuits if xi == 1 else validation.frozen(xi * circuits)
-    return amplitude, system.offsets, system.power_limits, circuits, system.total_limit
+    fixed = xi * system.fixed_power
+    return amplitude, system.offsets, system.power_limits, circuits, fixed, system.total_limit
 
 
 def rate_unit(system: System) -> float:

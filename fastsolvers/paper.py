@@ -75,7 +75,7 @@ class Algorithms:
         self.problem, self.tolerance, self.tracing = problem, tolerance, trace
         self.lagrangian = Lagrangian(problem)
         self.rule = STEP_RULES[method](self.lagrangian)
-        self.circuit_power = problem.amplifier_efficiency * float(problem.circuit_powers.sum())
+        self.circuit_power = problem.amplifier_efficiency * metrics.idle_power(problem)
         self.efficiency_unit = problem.amplifier_efficiency * problem.bandwidth
         self.steps: list[Step] = []
         self.counts = Counter({"subgradient": 0, "runs": 0, "dinkelbach": 0, "bisection": 0})

@@ -75,7 +75,7 @@ def select(
     ------
     dasmodel.InputError
         If "distance" has no distances, "exhaustive" has over 22 RAUs, or an RAU alone would draw
-        no circuit power and there is no floor.
+        no circuit or fixed power and there is no floor.
     KeyboardInterrupt
         At Ctrl-C. Its `so_far()` gives the Solution of the best set found.
 
@@ -186,10 +186,11 @@ def _plan(
     tolerance = validation.relative_tolerance(tolerance)
     if strategy != "exact" and (node_limit, time_limit) != (None, None):
         raise InputError(f"strategy is {strategy!r}: node_limit and time_limit apply to 'exact'")
-    if strategy != "all" and not floored and not system.circuit_powers.all():
+    if strategy != "all" and not (floored or system.fixed_power or system.circuit_powers.all()):
         raise InputError(
             f"RAU {np.argmin(system.circuit_powers)} has no circuit power and min_rate is 0, so "
-            "alone it has no best efficiency: give it a circuit power, or a min_rate above 0"
+            "alone it has no best efficiency: give it a circuit power, or give a fixed_power or a "
+            "min_rate above 0"
         )
     if strategy == "exhaustive" and system.raus > MAX_EXHAUSTIVE_RAUS:
         raise InputError(

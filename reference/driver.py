@@ -112,8 +112,8 @@ def attempt(
         return certify(problem, objective, precoder, prices, tolerance, regime=regime)
 
     # The other RAUs still draw their circuit power.
-    idle_power = problem.circuit_powers[~usable].sum() / usable.sum()
-    live = replace(problem, static_power=problem.static_power + idle_power)
+    unused = problem.circuit_powers[~usable].sum() / usable.sum()
+    live = replace(problem, static_power=problem.static_power + unused)
     live = live.subset(np.flatnonzero(usable))
     layout = sizes.choose_layout(live, solver, layout)
     powers = scaling.expected_powers(live, posed) if scales is None else scales[usable]

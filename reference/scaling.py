@@ -89,4 +89,4 @@ def expected_powers(problem: Problem, objective: str) -> Reals:
 
 def circuit_power(problem: Problem) -> float:
     """ξ P_C: rate / (p / ξ + P_C) and rate / (p + ξ P_C) have the same maximiser."""
-    return problem.amplifier_efficiency * float(problem.circuit_powers.sum())
+    return problem.amplifier_efficiency * metrics.idle_power(problem)

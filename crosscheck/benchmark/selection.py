@@ -14,7 +14,7 @@ import numpy as np
 import fastsolvers
 from crosscheck.benchmark import timing
 from crosscheck.benchmark.rows import Row, target
-from dasmodel import Cell, Problem, Solution
+from dasmodel import Cell, Problem, ProblemBatch, Solution
 from dasmodel.solution import Selection
 
 _ROUNDS = 15
@@ -59,15 +59,23 @@ def papers_cell(seed: int, scale: float) -> Iterator[Row]:
         exact, distance = np.median(times, axis=0)
         detail = f"medians of {exact * 1e6:.0f} µs and {distance * 1e6:.0f} µs over {drops} drops"
         yield target(f"exact over distance, 20 RAUs, {at}", exact / distance, "at most", 30, detail)
+        yield _proofs(Cell(raus=100).drops(drops, seed, min_rate=floor), at)
 
-        problems = list(Cell(raus=100).drops(drops, seed, min_rate=floor))
-        slowest = max(timing.seconds(partial(fastsolvers.select, p)) for p in problems)
-        found = [_selection(fastsolvers.select(p)) for p in problems]
-        detail = f"at worst {max(s.nodes for s in found)} nodes, and {slowest * 1e3:.1f} ms"
-        proven = sum(s.proven for s in found)
-        yield target(
-            f"Drops of 100 RAUs that exact proves, {at}", proven, "at least", drops, detail
-        )
+
+def with_fixed_power(seed: int, scale: float) -> Iterator[Row]:
+    """It makes larger sets best, and there are more of those."""
+    for watts, floor in product((20, 200), (0.0, _HIGH_FLOOR)):
+        drops = Cell(raus=100, fixed_power=watts).drops(_count(100, scale), seed, min_rate=floor)
+        yield _proofs(drops, f"fixed power {watts} W, floor {floor / 1e6:.0f} Mbit/s")
+
+
+def _proofs(drops: ProblemBatch, at: str) -> Row:
+    problems = list(drops)
+    found = [_selection(fastsolvers.select(p)) for p in problems]
+    slowest = max(timing.seconds(partial(fastsolvers.select, p)) for p in problems)
+    detail = f"at worst {max(s.nodes for s in found)} nodes, and {slowest * 1e3:.1f} ms"
+    measure = f"Drops of {drops.raus} RAUs that exact proves, {at}"
+    return target(measure, sum(s.proven for s in found), "at least", len(drops), detail)
 
 
 def against_exhaustive(seed: int, scale: float) -> Iterator[Row]:
@@ -174,6 +182,7 @@ def over_a_batch(seed: int, scale: float) -> Iterator[Row]:
 
 PARTS = (
     papers_cell,
+    with_fixed_power,
     against_exhaustive,
     one_receive_antenna,
     unequal_hardware,

@@ -50,7 +50,7 @@ class Baseline(NamedTuple):
         sized = {ACCEPTED: {"loss", "violation"}, UNSETTLED: {"gap"}}
         sizes = any(entry.keys() & sized.get(entry["status"], ()) for entry in entries)
         sizes |= "all_sets" not in self.corpus and any(entry.get("loss") for entry in entries)
-        if sizes or self.selection_raus != _SELECTION_RAUS:
+        if sizes or "fixed_power" in self.corpus or self.selection_raus != _SELECTION_RAUS:
             return 3
         return 1 if self.corpus.keys() == _SETTINGS_OF_VERSION_1 and not self.accepted else 2
 

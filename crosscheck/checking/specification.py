@@ -80,6 +80,8 @@ class Check(FileOptions):
     subcarriers: Annotated[str | None, _span("Subcarriers. [default: 1, a flat channel]")] = None
     snr_db: Annotated[str | None, _span("Each RAU's SNR. [default: about -40:100]")] = None
     amplifier_efficiency: Annotated[str | None, _span("A share up to 1. [default: 1]")] = None
+    fixed_power: Annotated[str | None, _span(
+        "Drawn whichever RAUs are on, as in 100mW:50W. [default: 0]")] = None
     floor: Annotated[list[str] | None, several(
         "Where the minimum rate lies: none, slack, border, between, under or over. "
         "All by default.", "KIND")] = None

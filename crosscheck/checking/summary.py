@@ -19,6 +19,7 @@ _DOMAIN_LABELS = {
     "floor": "floors",
     "total_limit": "total limits",
     "amplifier_efficiency": "amplifier efficiency",
+    "fixed_power": "fixed power in W",
 }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dasmodel import InputError, Problem, metrics, validation
+from dasmodel import InputError, Problem, metrics, units, validation
 from dasmodel.tolerances import ROUNDING
 from dasmodel.validation import Reals
 
@@ -50,6 +50,8 @@ class Domain:
     #: Of each RAU that is not blocked: its limit times its mean gain, over the noise.
     snr_db: tuple[float, ...] = ()
     amplifier_efficiency: tuple[float, ...] = ()
+    #: In W.
+    fixed_power: tuple[float, ...] = ()
     floor: tuple[str, ...] = ()
     total_limit: tuple[str, ...] = ()
 
@@ -88,8 +90,9 @@ class Domain:
         return replace(self, **spans)
 
     def settings(self) -> dict[str, Any]:
-        """What is not free."""
-        return {name: list(value) for name, value in asdict(self).items() if value}
+        """What is not free. A fixed power of 0 is what every instance has unless asked."""
+        stated = self if any(self.fixed_power) else replace(self, fixed_power=())
+        return {name: list(value) for name, value in asdict(stated).items() if value}
 
     def with_snr(self, problem: Problem) -> Problem:
         """The problem with each RAU's channel scaled just enough to bring its SNR inside."""
@@ -108,6 +111,11 @@ class Domain:
             low, high = getattr(self, name) or (-np.inf, np.inf)
             if np.any(np.less(value, low - 2 * _SLACK) | np.greater(value, high + 2 * _SLACK)):
                 return name
+        if (
+            self.fixed_power
+            and not self.fixed_power[0] <= problem.fixed_power <= self.fixed_power[1]
+        ):
+            return "fixed_power"
         for name, kinds_of in (("total_limit", _kinds_of_total), ("floor", _kinds_of_floor)):
             if (wanted := getattr(self, name)) and not any(map(kinds_of(problem).get, wanted)):
                 return name
@@ -139,7 +147,7 @@ def _kinds_of_floor(problem: Problem) -> dict[str, bool]:
     if floor == 0:  # which is every share of the most rate, if all RAUs are blocked
         return dict.fromkeys(FLOORS[:-1], not metrics.usable_raus(problem).any()) | {"none": True}
     most = fastsolvers.solve(free, "rate").rate
-    efficient = fastsolvers.solve(free).rate if problem.circuit_powers.any() else 0.0
+    efficient = fastsolvers.solve(free).rate if metrics.idle_power(problem) else 0.0
 
     def within(low: float, high: float) -> bool:
         return low * (1 - _SLACK) <= floor <= high * (1 + _SLACK)
@@ -160,6 +168,8 @@ def _read(name: str, value: Any) -> tuple[Any, ...]:
         return _span(name, value, float, _level)
     if name == "amplifier_efficiency":
         return _span(name, value, float, lambda share: validation.share(name, share))
+    if name == "fixed_power":
+        return _span(name, value, str, lambda power: _watts(name, power))
     return kinds(name, value, {"floor": FLOORS, "total_limit": TOTAL_LIMITS}[name])
 
 
@@ -188,6 +198,11 @@ def _count(name: str, value: Any, most: int) -> int:
     if (count := validation.whole_number(name, value)) > most:
         raise InputError(f"{name} is {count}: give at most {most:,}")
     return count
+
+
+def _watts(name: str, value: Any) -> float:
+    power = units.parse(name, value, "power") if isinstance(value, str) else value
+    return validation.amount(name, power)
 
 
 def _level(value: Any) -> float:

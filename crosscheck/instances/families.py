@@ -131,7 +131,20 @@ def build(chooser: Chooser, family: str, raus: int, domain: Domain, band: str = 
         low, high = domain.amplifier_efficiency
         share = round(high - chooser.integer(0, 10) / 10 * (high - low), 3)
         problem = replace(problem, amplifier_efficiency=min(max(share, low), high))
+    if any(domain.fixed_power):
+        problem = _with_fixed_power(chooser, problem, *domain.fixed_power)
     return domain.with_snr(problem)
+
+
+def _with_fixed_power(chooser: Chooser, problem: Problem, low: float, high: float) -> Problem:
+    """Evenly in decibels, or over five decades and 0. Some RAUs then draw nothing of their own."""
+    step = chooser.integer(0, 10) / 10
+    power = low ** (1 - step) * high**step if low else high * 1e-5 ** (1 - step) * (step > 0)
+    power = min(max(float(f"{power:.3g}"), low), high)
+    free = chooser.pick((0, 0, 0, 0, 1, problem.raus)) if power else 0
+    drawn = np.arange(problem.raus) >= free
+    own = {name: getattr(problem, name) * drawn for name in ("rf_chain_power", "static_power")}
+    return replace(problem, fixed_power=power, **own)
 
 
 def _drop(chooser: Chooser, raus: int, domain: Domain, subcarriers: int) -> Problem:

@@ -85,6 +85,8 @@ def _simplifications(problem: Problem, domain: Domain) -> Iterator[Step]:
         yield changed(domain, **{name: 1.0})
     if problem.amplifier_efficiency < 1:
         yield from (changed(amplifier_efficiency=share) for share in (1.0, 0.5))
+    if problem.fixed_power:
+        yield from (changed(fixed_power=power) for power in (0.0, 1.0))
     yield changed(distances=None)
     yield each_block(np.real)
     # Scaling these back to the domain's SNR would undo them, so they must stay inside unaided.

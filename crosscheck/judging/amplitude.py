@@ -105,7 +105,7 @@ class _Lines:
             A, sent, chosen = reply(price)
             left = over * (model.total - sent)
             A, sent = A + price * left, sent + left
-        return A, sent + chosen @ model.circuits, chosen
+        return A, sent + chosen @ model.circuits + model.fixed, chosen
 
     def _excess(self, line: Reals, low: Reals, high: Reals) -> Reals:
         """The most rate − tE on a line (A, E, dE/dA), where it meets the floor in a range of A."""

@@ -148,7 +148,8 @@ def _live_raus(problem: Problem) -> list[int]:
 
 def _circuit_power(problem: Problem) -> Fraction:
     parts = zip(problem.antennas, problem.rf_chain_power, problem.static_power, strict=True)
-    return sum((M * Fraction(chain) + Fraction(static) for M, chain, static in parts), Fraction(0))
+    own = (M * Fraction(chain) + Fraction(static) for M, chain, static in parts)
+    return sum(own, Fraction(problem.fixed_power))
 
 
 def _energy(entries: Complexes) -> Fraction:

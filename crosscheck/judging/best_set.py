@@ -60,10 +60,10 @@ def search(problem: Problem, tolerance: float = NEWTON_GAP, level: float = 0.0) 
     usable = np.flatnonzero(metrics.usable_raus(problem))
     if not len(usable):
         return BestSet(0.0, (), 0.0)
-    if problem.min_rate == 0 and not problem.circuit_powers[usable].all():
+    if not (problem.min_rate or problem.fixed_power or problem.circuit_powers[usable].all()):
         raise InputError(
             "an RAU has no circuit power and min_rate is 0, so alone it has no best efficiency: "
-            "give it a circuit power, or a min_rate above 0"
+            "give it a circuit power, or give a fixed_power or a min_rate above 0"
         )
     part = problem if len(usable) == problem.raus else problem.subset(usable.tolist())
     found = _Tree(part, tolerance, level).run()

@@ -78,6 +78,7 @@ def _misread_model(judge: Judge, matrix: Any, reading: dict[str, Any]) -> str:
     misreadings: dict[str, tuple[str, Any]] = {
         "there were no total limit": ("total_power_limit", None),
         "the amplifiers had no loss": ("amplifier_efficiency", 1.0),
+        "there were no fixed power": ("fixed_power", 0.0),
         "each subcarrier had the whole noise_power": (
             "noise_power",
             min(problem.noise_power * problem.subcarriers, MAX_MAGNITUDE),

@@ -76,7 +76,7 @@ def silenced(problem: Problem, F: Complexes, off: Mask) -> Complexes:
 
 def negligible_power(problem: Problem) -> float:
     """What counts as 0 W where the optimum sends nothing, and so sets no scale of its own."""
-    scales = (problem.power_limits.sum(), problem.total_limit, problem.circuit_powers.sum())
+    scales = (problem.power_limits.sum(), problem.total_limit, metrics.idle_power(problem))
     return SILENCE * float(min((x for x in scales if 0 < x < math.inf), default=1.0))
 
 

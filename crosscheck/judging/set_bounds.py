@@ -40,6 +40,8 @@ class Model:
     H: Complexes
     limits: Reals
     circuits: Reals
+    #: What every set draws beside its RAUs' `circuits`.
+    fixed: float
     total: float
     floor: float
     #: The bit/J that an efficiency of 1 is worth.
@@ -56,6 +58,7 @@ class Model:
             H,
             problem.power_limits,
             xi * problem.circuit_powers,
+            xi * problem.fixed_power,
             min(problem.total_limit, float(problem.power_limits.sum())),
             problem.min_rate / problem.bits_per_nat,
             xi * problem.bits_per_nat,
@@ -83,7 +86,7 @@ def _ruled_out(
     """
     scores = gains * SAFE - mu[..., None] * model.circuits
     total = np.minimum(model.total, nodes.most(model.limits))
-    sigma = (constant + (least - mu) * total) * SAFE + nodes.most(scores)
+    sigma = (constant + (least - mu) * total) * SAFE + nodes.most(scores) - mu * model.fixed
     return sigma < model.floor * (1 - ROUNDING) * (1 - mu / t), scores
 
 

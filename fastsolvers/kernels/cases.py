@@ -42,6 +42,7 @@ def solve_cases(
     offsets: Array,
     limits: Array,
     circuits: Array,
+    fixed: float,
     total: float,
     floors: Array,
     sets: Array,
@@ -58,7 +59,9 @@ def solve_cases(
     """
     work = allocate(H.shape[1], H.shape[2], offsets)
     for case in range(len(H)):
-        instance = Instance(H[case], amplitude, offsets, limits, circuits, total, floors[case])
+        instance = Instance(
+            H[case], amplitude, offsets, limits, circuits, fixed, total, floors[case]
+        )
         members = sets[case % len(sets)]
         load_set(work, instance, members)
         solve(work, objective, tolerance)

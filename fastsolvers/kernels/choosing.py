@@ -108,6 +108,7 @@ def search_cases(
     offsets: Array,
     limits: Array,
     circuits: Array,
+    fixed: float,
     total: float,
     floors: Array,
     method: int,
@@ -134,8 +135,12 @@ def search_cases(
     raus = len(members)
     sets = (1 << raus) - 1 if method == EXHAUSTIVE else raus
     for case in range(first, len(H)):
-        instance = Instance(H[case], amplitude, offsets, limits, circuits, total, floors[case])
-        memory = SearchMemory(progress[case:], best[case], members, rau, orders, bounds, tolerance)
+        instance = Instance(
+            H[case], amplitude, offsets, limits, circuits, fixed, total, floors[case]
+        )
+        memory = SearchMemory(
+            progress[case:], best[case], members, rau, orders, bounds, fixed, tolerance
+        )
         search = handle_of(memory)
         record = progress[case]
         while record.task != DONE:

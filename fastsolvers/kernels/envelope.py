@@ -2,7 +2,7 @@
 
 Each gives every RAU a score such that, for every set and some μ ≥ 0,
 
-    rate − μ × consumed power ≤ c₀ + Σ_{i in set} score_i,
+    rate − μ × consumed power ≤ c₀ − μ × fixed power + Σ_{i in set} score_i,
 
 so the best sum for each size comes from sorting. One linearises the concave envelope f̄ of f. The
 other takes the prices of the union of the sets. docs/selection.md has the derivations.
@@ -120,7 +120,7 @@ def _tighten(search: SearchMemory, order: Array, constant: float, mu: float, flo
     rau, cheapest = search.rau, search.orders[CHEAPEST]
     bounds = search.bounds[search.progress[0].depth]
     rank(rau, order)
-    size, surplus, circuit = 0, constant * (1 + ROUNDING), 0.0
+    size, surplus, circuit = 0, constant * (1 + ROUNDING) - mu * search.fixed, search.fixed
     for each in rau:
         if each.mark == IN:
             size, surplus, circuit = size + 1, surplus + each.score, circuit + each.circuit
@@ -186,11 +186,11 @@ def relax_union(work: Workspace, search: SearchMemory) -> None:
     """Let the union in `work` pay for, and radiate, only what one set of the current size does."""
     record, state = search.progress[0], work.state[0]
     state.circuit = choose(search, search.orders[CHEAPEST], record.size)
-    fixed = largest = 0.0
+    inside = largest = 0.0
     for rau in search.rau:
-        fixed += rau.limit * (rau.mark == IN)
+        inside += rau.limit * (rau.mark == IN)
         largest = max(largest, rau.limit * (rau.mark == UNDECIDED))
-    state.total = min(state.total, fixed + (record.size - record.inside) * largest)
+    state.total = min(state.total, inside + (record.size - record.inside) * largest)
 
 
 @kernel

@@ -63,6 +63,8 @@ class SearchMemory(NamedTuple):
     orders: Array
     #: bounds[depth, size]: no set of that size below the path's node at that depth does better.
     bounds: Array
+    #: The power that every set draws, as in `Instance`.
+    fixed: float
     #: Sets are solved to this gap, and a bound within twice this of the incumbent prunes.
     tolerance: float
 
@@ -112,9 +114,9 @@ def rank(rau: Array, order: Array) -> None:
 def choose(search: SearchMemory, order: Array, size: int) -> float:
     """Write to `members` the RAUs that are in, filled up to `size` with the first undecided ones.
 
-    Returns their circuit power.
+    Returns their circuit power, with the fixed power.
     """
-    room, circuit = size - search.progress[0].inside, 0.0
+    room, circuit = size - search.progress[0].inside, search.fixed
     for i in order:
         chosen = search.rau[i].mark == UNDECIDED and room > 0
         search.members[i] = chosen or search.rau[i].mark == IN

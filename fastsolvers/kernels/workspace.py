@@ -93,7 +93,7 @@ STATE = np.dtype(
         ("total", "f8"),  # the limit on Σ p_i, or infinity
         ("floor", "f8"),  # R_min
         ("least_rate", "f8"),  # R_min, or a rate that the optimum is known to exceed
-        ("circuit", "f8"),  # P_C, or 0 if the objective ignores it
+        ("circuit", "f8"),  # P_C with the fixed power, or 0 if the objective ignores it
         ("level", "f8"),  # μ
         ("excess", "f8"),  # d_1 − 1, of the strongest stream of all
         ("dual_rate", "f8"),  # Σ ln d_m
@@ -170,6 +170,8 @@ class Instance(NamedTuple):
     limits: Array
     #: ξ times each RAU's circuit power, which stands for the amplifiers' loss.
     circuits: Array
+    #: ξ times the power that is drawn whichever RAUs are on.
+    fixed: float
     total: float
     floor: float
 
@@ -183,7 +185,7 @@ def load_set(work: Workspace, instance: Instance, members: Array) -> None:
     H, Y, given, state = instance.H, work.Y, work.given, work.state[0]
     subcarriers, rows, transmit = H.shape
     state.raus = state.antennas = state.iterations = state.evaluations = state.flops = 0
-    state.circuit, state.floor, state.amplitude = 0.0, instance.floor, instance.amplitude
+    state.circuit, state.floor, state.amplitude = instance.fixed, instance.floor, instance.amplitude
     state.rows, state.total, state.next_poll = rows, instance.total, FLOPS_BETWEEN_POLLS
     large = rows >= _DENSE_ROWS and rows * rows * transmit >= _DENSE_WORK
     stop = 0

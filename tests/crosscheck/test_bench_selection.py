@@ -9,6 +9,7 @@ from crosscheck.benchmark import selection
 def test_the_papers_cell_is_proven_and_agrees_with_exhaustive_search():
     found = {row["measure"]: row for row in selection.papers_cell(0, 0.03)}
     assert [row["value"] for name, row in found.items() if "exact proves" in name] == [3, 3]
+    assert [row["value"] for row in selection.with_fixed_power(0, 0.03)] == [3] * 4
     [row] = selection.against_exhaustive(0, 1e-3)
     assert row["value"] < 1e-8
 

@@ -47,10 +47,11 @@ def every_set(problem):
     return sets, np.array([efficiency(solution) for solution in solved])
 
 
-def test_no_bound_rules_out_a_node_that_holds_a_better_set():
+@pytest.mark.parametrize("fixed_power", [0, 8])
+def test_no_bound_rules_out_a_node_that_holds_a_better_set(fixed_power):
     closed = dict.fromkeys(BOUNDS, 0)
     for seed in range(COUNT):
-        problem, rng = alike(seed), np.random.default_rng(seed)
+        problem, rng = replace(alike(seed), fixed_power=fixed_power), np.random.default_rng(seed)
         (sets, values), model = every_set(problem), set_bounds.Model.of(problem)
         for _ in range(3):
             member = sets[rng.choice(np.flatnonzero(values))]

@@ -91,16 +91,19 @@ def test_what_octave_saves_again_is_the_same(tmp_path):
         ({}, 1),
         ({"total_power_limit": 0.0}, 2),
         ({"amplifier_efficiency": 0.5}, 2),
+        ({"fixed_power": 0.0}, 1),
+        ({"fixed_power": 1e-9}, 3),
         ({"channels": [block[None] for block in PROBLEM.channels]}, 2),
     ],
 )
-def test_only_what_version_1_cannot_hold_is_version_2(tmp_path, change, version):
+def test_a_file_has_the_lowest_version_that_holds_it(tmp_path, change, version):
     save(problem := replace(PROBLEM, **change), path := tmp_path / "p.json")
     assert load(path) == problem
     written = json.loads(path.read_text("utf-8"))
     assert written["version"] == version
     released = json.loads((V2.parent / "v1" / "problem.json").read_text("utf-8"))
     assert (written.keys() == released.keys()) == (version == 1)
+    assert ("fixed_power" in written) == (version == 3)
     save(fastsolvers.solve(problem), path)
     assert json.loads(path.read_text("utf-8"))["version"] == 1 + problem.wideband
 
@@ -118,10 +121,16 @@ def test_the_samples_of_version_2(suffix):
         assert crosscheck.verify(WIDEBAND, solution, tolerance=1e-8).ok
 
 
+@suffixes
+def test_the_samples_of_version_3(suffix):
+    """Never rewrite them."""
+    assert load(V2.parent / "v3" / f"problem{suffix}") == replace(WIDEBAND, fixed_power=20)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "upgrade mimo-das"),
+        ({"version": 4}, "upgrade mimo-das"),
         ({"version": "1"}, "bare number"),
         ({"H": {"real": [[1, None]], "imag": [[0, 0]]}}, "H.real holds text or null"),
         ({"H": {"real": [[1, 2]], "imag": [[0]]}}, "give one shape"),
