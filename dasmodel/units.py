@@ -73,10 +73,12 @@ def parse(field: str, text: str, kind: str, bandwidth: float = 1.0) -> float:
 
 
 def parse_list(field: str, text: str, kind: str, bandwidth: float = 1.0) -> list[float]:
-    """A comma-separated list, in which every entry has a unit or none does."""
+    """A list with commas, in which every entry but a plain 0 has a unit, or none does."""
     parts = text.split(",")
     values = [parse(field, part, kind, bandwidth) for part in parts]
-    if len({part.strip()[-1].isalpha() for part in parts}) > 1:
+    decibels = "db" in text.lower()
+    told = (part for part, value in zip(parts, values, strict=True) if value or decibels)
+    if len({part.strip()[-1].isalpha() for part in told}) > 1:
         raise InputError(
             f"{field} is {text!r}: give every entry its unit, and write decimals with a point"
         )

@@ -7,6 +7,7 @@ import numpy as np
 
 from dasmodel import InputError, ProblemBatch, SolutionBatch, Status
 from dasmodel.solution import FIGURES
+from dasmodel.tolerances import NEWTON_GAP
 from dasmodel.validation import Complexes, frozen
 from fastsolvers.newton import solve_batch
 
@@ -41,15 +42,27 @@ def select_antennas(
         return solve_batch(posed, threads=threads)
 
     best, kept = strongest(M, np.arange(cases)), np.full(cases, M)
-    # Where a count cannot meet the floor, no smaller one can.
-    going = np.flatnonzero(best.status != Status.INFEASIBLE)
-    for count in range(M - 1, 0, -1):
-        if not len(going):
-            break
-        solved = strongest(count, going)
-        feasible = solved.status != Status.INFEASIBLE
-        gains = feasible & (solved.efficiency >= best.efficiency[going])
-        better, going = going[gains], going[feasible]
+    # Fewer antennas never give more rate, so a solve bounds each smaller count: that misses the
+    # floor if this one does, and else gains at most the ratio of their circuit powers.
+    circuits = np.arange(M + 1) * batch.rf_chain_power[0] + batch.static_power[0]
+    ceilings = np.full((cases, M + 1), np.inf)
+
+    def learn(count: int, which: np.ndarray, solved: SolutionBatch) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            saving = np.nan_to_num(circuits[count] / circuits[:count], nan=1.0, posinf=1e300)
+            found = np.outer(solved.efficiency / (1 - solved.gap) * (1 + NEWTON_GAP), saving)
+        found[solved.status == Status.INFEASIBLE] = -1
+        ceilings[which, :count] = np.fmin(ceilings[which, :count], found)
+
+    learn(M, np.arange(cases), best)
+    halves = [M >> k for k in range(1, M.bit_length())]
+    for count in dict.fromkeys([*halves, *range(M - 1, 0, -1)]):
+        if not len(which := np.flatnonzero(ceilings[:, count] >= best.efficiency)):
+            continue
+        learn(count, which, solved := strongest(count, which))
+        lead = solved.efficiency - best.efficiency[which]
+        gains = (lead > 0) | ((lead == 0) & (count < kept[which]))
+        better = which[gains := gains & (solved.status != Status.INFEASIBLE)]
         for name in (*FIGURES, "rau_powers", "prices"):
             getattr(best, name)[better] = getattr(solved, name)[gains]
         best.precoder[better], kept[better] = 0, count

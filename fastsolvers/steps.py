@@ -17,12 +17,12 @@ class PublishedStep:
     #: B must stay positive definite (Lemma 1).
     LEAST_PRICE = 1e-4
 
-    def __init__(self, lagrangian: Lagrangian) -> None:
-        self.lagrangian = lagrangian
+    def __init__(self, lagrangian: Lagrangian, start: float = FIRST_MULTIPLIER) -> None:
+        self.lagrangian, self.first_multiplier = lagrangian, start
 
     def start(self, base: float, previous: Reals | None) -> Response:
         if previous is None:
-            previous = self.FIRST_MULTIPLIER * self.lagrangian.usable
+            previous = self.first_multiplier * self.lagrangian.usable
         return self._respond(previous, base)
 
     def step(self, response: Response, base: float, k: int) -> Response | None:

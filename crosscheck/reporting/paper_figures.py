@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crosscheck import intervals
 from crosscheck.comparing import means
 from crosscheck.comparing.panels import Panels
 from crosscheck.rendering.document import Axis, Curve, Figure, Panel
 from crosscheck.running.store import Run
-from crosscheck.studies.schemes import Point, Schemes
+from crosscheck.studies.convergence import FROM_ONE
+from crosscheck.studies.schemes import PERCENT, Point, Schemes
 from dasmodel.units import quantity
 
 _SCHEMES = {
@@ -24,19 +24,15 @@ _SCHEMES = {
     "centralised": "centralised",
 }
 _DRAWN = ("efficiency", "rate", "active_raus")
-#: Axis label and scale, by column.
-_MEASURES = {
-    "efficiency": ("Energy efficiency, Mbit/J", 1e-6),
-    "rate": ("Rate, Mbit/s", 1e-6),
-}
-#: Title, measure and the number of steps drawn.
+#: Title, what converges, and the number of steps drawn.
 _LOOPS = {
-    "subgradient-published": ("Algorithm 2, step 1/(30k)", "rate", 100),
-    "subgradient": ("Algorithm 2, scale-free step", "rate", 15),
-    "dinkelbach": ("Algorithm 3", "efficiency", 6),
-    "bisection": ("Bisection", "rate", 20),
+    FROM_ONE: ("Algorithm 2, step 1/(30k), from λ = 1", "most rate", 50),
+    "subgradient-published": ("Algorithm 2, step 1/(30k), from λ = 0.1", "most rate", 100),
+    "subgradient": ("Algorithm 2, scale-free step", "most rate", 15),
+    "dinkelbach": ("Algorithm 3", "best efficiency", 6),
+    "bisection": ("Bisection", "minimum rate", 20),
 }
-_SMALLEST_ERROR = 1e-9
+_NEAR, _SMALLEST_ERROR = 1e-3, 1e-9
 
 
 def figures(run: Run, schemes: Schemes, unshadowed: Schemes, slug: str) -> Iterator[Figure]:
@@ -104,28 +100,30 @@ def _losses(schemes: Schemes, unshadowed: Schemes, points: dict[float, Point], x
 
 
 def _convergence(rows: pd.DataFrame, slug: str) -> Iterator[Figure]:
-    values, errors, x = [], [], Axis("Step")
-    for loop, (title, measure, drawn) in _LOOPS.items():
-        (label, scale), steps = _MEASURES[measure], range(1, drawn + 1)
-        averages, medians = [], []
+    """Distances and not values, which differ far more between cells than from step to step."""
+    shown, errors, x = [], [], Axis("Step")
+    for loop, (title, limit, drawn) in _LOOPS.items():
+        steps, averages, medians = range(1, drawn + 1), [], []
         for k, (raus, own) in enumerate(rows[rows["loop"] == loop].groupby("raus")):
             # A run that has stopped keeps its last value.
-            held = own.pivot(index="step", columns="drop", values=["value", "error"])
-            held, legend = held.reindex(steps).ffill(), f"{raus:.0f} RAUs"
-            found = [intervals.mean(row).scaled(scale) for row in held["value"].to_numpy()]
-            averages.append(Curve.of(legend, steps, found, k))
-            spread = np.quantile(held["error"].clip(lower=_SMALLEST_ERROR), [0.5, 0.1, 0.9], axis=1)
+            held = own.pivot(index="step", columns="drop", values="error").reindex(steps).ffill()
+            legend, shares = f"{raus:.0f} RAUs", held.to_numpy() <= _NEAR
+            averages.append(Curve(legend, steps, PERCENT * shares.mean(axis=1), look=k))
+            spread = np.quantile(held.clip(lower=_SMALLEST_ERROR), [0.5, 0.1, 0.9], axis=1)
             medians.append(Curve(legend, steps, *spread))
-        name = f"{slug}-convergence-{loop}"
-        values.append(Panel(name, x, Axis(label), averages, title))
-        y = Axis("Relative error", log=True, limits=(_SMALLEST_ERROR / 3, 1))
-        errors.append(Panel(f"{name}-error", x, y, medians, title))
+        if averages:
+            name, near = f"{slug}-convergence-{loop}", f"Drops within {_NEAR:.1%}, %"
+            shown.append(Panel(name, x, Axis(near, limits=(-3, 103)), averages, title))
+            y = Axis(f"Distance from the {limit}", log=True, limits=(_SMALLEST_ERROR / 3, 1))
+            errors.append(Panel(f"{name}-error", x, y, medians, title))
     yield Figure(
-        "Convergence with all RAUs on: the mean of the best feasible point so far, or of the "
-        "bisection's current rate.",
-        values,
+        "Convergence with all RAUs on: the share of drops whose best feasible point so far, or the "
+        "bisection's current rate, is near its limit. The paper gives no start for its step. From "
+        "0.1, ours, the first steps often throw a price so high that later ones cannot bring it "
+        "back.",
+        shown,
     )
-    yield Figure("The median error of those loops, with the 10th to 90th percentile.", errors)
+    yield Figure("The median relative distance, with the 10th to 90th percentile.", errors)
 
 
 def _map(sites: pd.DataFrame, radius: float, slug: str) -> Figure:

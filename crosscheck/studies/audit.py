@@ -13,7 +13,7 @@ from crosscheck.rendering.document import Maths
 from crosscheck.running.store import Run
 from crosscheck.studies import settings
 from crosscheck.studies.claims import Claim, Reading
-from crosscheck.studies.experiments import EPSILON
+from crosscheck.studies.convergence import EPSILON, FROM_ONE
 from crosscheck.studies.schemes import PERCENT, Point, Schemes
 from dasmodel.units import quantity
 
@@ -78,7 +78,11 @@ def _convergence(curves: pd.DataFrame) -> Iterator[Claim]:
     readings = [within("subgradient-published", 50, error) for error in errors]
     ours = within("subgradient", 50, EPSILON, " with our scale-free step")
     text = Maths("Algorithm 2, with the step $1/(30k)$, converges within 50 steps")
-    yield Claim(text, [*readings, Reading(ours.measure, ours.estimate)], numerical=True)
+    beside = [ours]
+    if (curves["loop"] == FROM_ONE).any():  # Older studies do not have it.
+        beside += [within(FROM_ONE, 50, EPSILON, " from a start of 1 and not 0.1")]
+    readings += [Reading(each.measure, each.estimate) for each in beside]
+    yield Claim(text, readings, numerical=True)
     yield Claim("Algorithm 3 converges in several steps", [within("dinkelbach", 5, EPSILON)])
     readings = [within("bisection", 10, error) for error in errors]
     yield Claim("The bisection converges within 10 steps", readings, numerical=True)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Collection, Iterator
 from dataclasses import asdict, replace
 from functools import partial
-from itertools import product
 from typing import Any
 
 import pandas as pd
@@ -17,15 +16,10 @@ from crosscheck.comparing.scoring import Plan
 from crosscheck.comparing.variation import Variation
 from crosscheck.running.executors import Rows
 from crosscheck.running.runner import Job
+from crosscheck.studies import convergence
 from crosscheck.studies.settings import Study
-from dasmodel import Cell, Problem, Status
-from dasmodel.solution import Step
-from fastsolvers import paper
+from dasmodel import Cell, Status
 
-#: Table I's tolerance.
-EPSILON = 1e-5
-#: How long the step rules of Algorithm 2 are followed: twice what the paper claims to need.
-STEPS_FOLLOWED = 100
 #: The solver that each scheme is, and the names that a study stores a comparison's columns under.
 SCHEMES = {name: f"select-{name}" for name in ("exact", "distance", "norm", "all")}
 SCHEMES |= {"rate": "max-rate", "centralised": "centralised"}
@@ -38,7 +32,7 @@ Row = dict[str, Any]
 
 def _shard_size(study: Study) -> int:
     """Larger batches cost less for each drop, but the workers need enough shards to share."""
-    return min(max(study.drops // 20, 10), 25)
+    return min(max(study.drops // 10, 10), 50)
 
 
 def job(study: Study) -> Job:
@@ -61,10 +55,9 @@ def rows(study: Study, shard: int) -> Rows:
             # The same users and the same fading: only the shadowing's weight changes.
             cell = replace(cell, shadowing_db=0.0)
             tables += _schemes("unshadowed", ("exact", "distance"), cell, study.seed, drops, floors)
-    for raus, drop in product(study.convergence_raus, drops):
-        key = {"table": "convergence", "drop": drop, "raus": raus}
-        problem = replace(study.cell, raus=raus).drop(study.seed, drop)
-        found += [key | row for row in _convergence(problem)]
+    for raus in study.convergence_raus:
+        batch = replace(study.cell, raus=raus).drops(len(drops), study.seed, first=drops.start)
+        found += convergence.rows(batch, drops.start)
     return pd.concat([*tables, pd.DataFrame(found)], ignore_index=True)
 
 
@@ -80,32 +73,6 @@ def _schemes(
         infeasible = (rows["status"] == Status.INFEASIBLE.value).astype(float)
         stored = rows[list(_STORED)].rename(columns=_STORED)
         yield stored.assign(table=table, raus=cell.raus, infeasible=infeasible)
-
-
-def _convergence(problem: Problem) -> Iterator[Row]:
-    """Each loop's value after every step, and its relative distance from newton's optimum."""
-
-    def curve(loop: str, values: list[float], limit: float) -> Iterator[Row]:
-        for step, value in enumerate(values, start=1):
-            yield {"loop": loop, "step": step, "value": value, "error": abs(value / limit - 1)}
-
-    def steps(loop: str, method: str, objective: str, floor: float = 0.0) -> list[Step]:
-        most_steps = STEPS_FOLLOWED if objective == "rate" else paper.MAX_SUBGRADIENT_STEPS
-        run = paper.Algorithms(replace(problem, min_rate=floor), method, EPSILON, True, most_steps)
-        run.algorithm_1(objective)
-        return [step for step in run.steps if step.loop == loop]
-
-    most, efficient = fastsolvers.solve(problem, "rate"), fastsolvers.solve(problem)
-    for method in paper.STEP_RULES:
-        yield from curve(method, [s.rate for s in steps("subgradient", method, "rate")], most.rate)
-    values = [s.efficiency for s in steps("dinkelbach", "subgradient", "efficiency")]
-    yield from curve("dinkelbach", values, efficient.efficiency)
-    floor = (most.rate + efficient.rate) / 2
-    # Where every limit binds in P2, its rate is the most rate, and there is nothing to bisect.
-    values = [s.rate for s in steps("bisection", "subgradient", "efficiency", floor)] or [
-        efficient.rate
-    ]
-    yield from curve("bisection", values, floor)
 
 
 def _map(study: Study) -> Iterator[Row]:

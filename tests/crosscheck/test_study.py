@@ -10,10 +10,10 @@ from crosscheck import intervals
 from crosscheck.intervals import Estimate
 from crosscheck.running import store
 from crosscheck.running.store import Run
-from crosscheck.studies import audit, claims, experiments, settings
+from crosscheck.studies import audit, claims, convergence, experiments, settings
 from crosscheck.studies.claims import Claim, Reading
 from crosscheck.studies.schemes import Point, Schemes
-from dasmodel import Cell, InputError
+from dasmodel import Cell, InputError, units
 from tests.optima import select_antennas
 
 CONFIG = """
@@ -127,6 +127,22 @@ def test_the_rows_are_those_of_single_solves(small):
             nearest = fastsolvers.select(clear.drop(0, drop, min_rate=point.floor), "distance")
             assert schemes.get("centralised", point)[drop] == pytest.approx(central.efficiency)
             assert unshadowed.get("distance", point)[drop] == pytest.approx(nearest.efficiency)
+
+
+@pytest.mark.parametrize("cell", [Cell(raus=2), Cell(raus=6, subcarriers=3)])
+@pytest.mark.parametrize("start", convergence.STARTS.values())
+def test_drops_that_step_together_follow_the_published_rule(cell, start):
+    drops = cell.drops(6)
+    for problem, rates in zip(drops, convergence.published_rates(drops, start), strict=True):
+        assert rates == pytest.approx(
+            convergence._followed(problem, "subgradient", start), rel=1e-9
+        )
+
+
+def test_a_plain_zero_needs_no_unit():
+    assert settings.build({"floors": "0,400Mbit/s"}).floors == (0, 4e8)
+    with pytest.raises(InputError, match="give every entry its unit"):
+        units.parse_list("limits", "0,40dBm", "power")
 
 
 def test_a_trend_that_the_infeasible_drops_decide_shows_both_readings(small):
