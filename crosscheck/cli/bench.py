@@ -15,7 +15,7 @@ def bench(
     overwrite: Overwrite = False,
     as_json: AsJson = False,
 ) -> None:
-    """Measure time and flops at equal accuracy, and the speed targets.
+    """Measure time and flops at equal accuracy, and speed and memory against our guards and goals.
 
     It takes 20 to 30 minutes, in one process. Keep the machine quiet.
 
@@ -29,7 +29,7 @@ def bench(
 
     registry.require_our_reference()
     from crosscheck.benchmark import plan
-    from crosscheck.reporting import complexity
+    from crosscheck.reporting import complexity, speed
     from crosscheck.running import runner
 
     given.validate()
@@ -43,6 +43,8 @@ def bench(
             name: [dict(zip(table.headings, row, strict=True)) for row in table.rows]
             for name, table in tables.items()
         }
+        if "measurements" in tables:
+            listed["targets"] = speed.targets(run)
         output.print_json({"results": str(out), "environment": run.environment, **listed})
         return
     for name, table in tables.items():

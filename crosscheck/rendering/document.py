@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -45,6 +45,16 @@ class Table:
     formats: Mapping[str, str] = field(default_factory=dict)
     #: So many leading columns name a group of rows, and are shown once for it.
     grouped: int = 0
+
+    def filled(self) -> Table:
+        """Without the columns in which every cell is empty."""
+        shown = zip(*replace(self, grouped=0).cells, strict=True)
+        kept = [k for k, cells in enumerate(shown) if set(cells) - {"", show(None)}]
+        if not self.rows or len(kept) == len(self.headings):
+            return self
+        headings, *rows = ([row[k] for k in kept] for row in (self.headings, *self.rows))
+        grouped = sum(k < self.grouped for k in kept)
+        return replace(self, headings=headings, rows=rows, grouped=grouped)
 
     @property
     def columns(self) -> list[list[Any]]:
@@ -152,3 +162,14 @@ class Section:
     #: What the top of the report says of this section, in a sentence or two each.
     findings: list[str] = field(default_factory=list)
     blocks: list[str | Table | Figure] = field(default_factory=list)
+    #: One of its panels that carries its findings, with a caption, for the top of the report.
+    key_figure: Figure | None = None
+    #: Sections are printed in this order. Their findings are listed as they come.
+    place: int = 0
+
+    def feature(self, ending: str, caption: str) -> Section:
+        """Make the panel whose name has this ending the key figure, if there is one."""
+        figures = (block for block in self.blocks if isinstance(block, Figure))
+        panels = [panel for each in figures for panel in each.panels if panel.name.endswith(ending)]
+        self.key_figure = Figure(caption, panels[:1]) if panels else None
+        return self

@@ -38,6 +38,9 @@ _LATEX = {
 _LONG_CELL, _LONG_HEADING = 24, 11
 #: The characters across a phone. On one, a wider table shows each row as a card.
 _PHONE = 50
+_MOST_KEY_FIGURES = 3
+#: A LaTeX table of more lines than these would not fit a page.
+_PAGE_LINES = 40
 
 
 def _too_wide(table: Table) -> bool:
@@ -51,6 +54,15 @@ def _too_wide(table: Table) -> bool:
     )
 
 
+def _opening(sections: Sequence[Section]) -> tuple[list[str], list[Figure], list[Section]]:
+    """The findings, the figures that carry them, and the sections as they are printed."""
+    findings = [text for section in sections for text in section.findings]
+    printed = sorted(sections, key=lambda section: section.place)
+    featured = [section.key_figure for section in printed if section.key_figure]
+    # In a short report, each figure is near the top already.
+    return findings, featured[:_MOST_KEY_FIGURES] * (len(sections) > 2), printed
+
+
 def html(sections: Sequence[Section], svgs: Mapping[str, bytes]) -> str:
     """`svgs` has each panel's picture, by its name."""
     templates = jinja2.Environment(
@@ -62,7 +74,9 @@ def html(sections: Sequence[Section], svgs: Mapping[str, bytes]) -> str:
     templates.filters["base64"] = lambda data: base64.b64encode(data).decode()
     templates.tests["figure"] = lambda block: isinstance(block, Figure)
     templates.tests["too_wide"] = _too_wide
-    return templates.get_template("page.html").render(title=TITLE, sections=sections, svgs=svgs)
+    findings, featured, printed = _opening(sections)
+    parts = {"findings": findings, "featured": featured, "sections": printed}
+    return templates.get_template("page.html").render(title=TITLE, svgs=svgs, **parts)
 
 
 def _markdown_text(text: str) -> str:
@@ -70,17 +84,30 @@ def _markdown_text(text: str) -> str:
     return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
+def _markdown_figure(figure: Figure) -> list[str]:
+    images = (f"![{panel.name}](figures/{panel.name}.svg)" for panel in figure.panels)
+    return ["\n".join(images), f"*{_markdown_text(figure.caption)}*"]
+
+
+def _anchor(title: str) -> str:
+    """As GitHub makes it from a heading."""
+    return re.sub(r"[^\w -]", "", printable(title)).lower().replace(" ", "-")
+
+
 def markdown(sections: Sequence[Section]) -> str:
-    findings = (f"- {_markdown_text(text)}" for section in sections for text in section.findings)
-    parts = [f"# {TITLE}", "\n".join(findings)]
+    findings, featured, sections = _opening(sections)
+    contents = (f"1. [{_markdown_text(s.title)}](#{_anchor(s.title)})" for s in sections)
+    parts = [f"# {TITLE}", "## Findings", "\n".join(f"- {_markdown_text(t)}" for t in findings)]
+    parts += ["## Contents", "\n".join(contents)]
+    parts += ["## Key figures"] * bool(featured)
+    parts += [part for figure in featured for part in _markdown_figure(figure)]
     for section in sections:
         parts.append(f"## {_markdown_text(section.title)}")
         for block in section.blocks:
             if isinstance(block, str):
                 parts.append(_markdown_text(block))
             elif isinstance(block, Figure):
-                images = (f"![{panel.name}](figures/{panel.name}.svg)" for panel in block.panels)
-                parts += ["\n".join(images), f"*{_markdown_text(block.caption)}*"]
+                parts += _markdown_figure(block)
             else:
                 rule = ["---:" if numeric else "---" for numeric in block.numeric]
                 text = [
@@ -154,7 +181,7 @@ def _latex_heading(heading: str, numeric: bool, column: Sequence[str]) -> str:
 
 
 def latex(table: Table) -> str:
-    """A `tabular` that needs the package booktabs alone."""
+    """A `tabular` for the package booktabs, or if it is taller than a page, a `longtable`."""
     rows = [list(table.headings), *table.cells]
     long = [
         max(map(len, column)) > _LONG_CELL and not numeric
@@ -168,11 +195,8 @@ def latex(table: Table) -> str:
     headings = map(_latex_heading, table.headings, table.numeric, zip(*rows, strict=True))
     body = (map(_latex_text, row) for row in rows[1:])
     head, *lines = (" & ".join(row) + r" \\" for row in (headings, *body))
-    start = [
-        f"% {_latex_text(table.caption)}",
-        rf"\begin{{tabular}}{{{columns}}}",
-        r"\toprule",
-        head,
-        r"\midrule",
-    ]
-    return "\n".join([*start, *lines, r"\bottomrule", r"\end{tabular}", ""])
+    tall = sum(max(-(-len(cell) // _LONG_CELL) for cell in row) or 1 for row in rows) > _PAGE_LINES
+    kind = "longtable" if tall else "tabular"
+    start = [f"% {_latex_text(table.caption)}", rf"\begin{{{kind}}}{{{columns}}}", r"\toprule"]
+    start += [head, r"\midrule", *[r"\endhead"] * tall]
+    return "\n".join([*start, *lines, r"\bottomrule", rf"\end{{{kind}}}", ""])

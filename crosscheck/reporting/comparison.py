@@ -25,4 +25,5 @@ def section(run: Run, slug: str) -> Section:
     panels = [replace(panel, name=f"{slug}-{k}") for k, panel in enumerate(found.every())]
     method = f"Made with these settings: {json.dumps(run.settings, ensure_ascii=False)}"
     figure = Figure("Every solver meets the same cases.", panels)
-    return Section(f"Comparison: {run.name}", findings, [figure, *listed, method])
+    title = f"Comparison: {', '.join(run.settings['solvers'])}"
+    return Section(title, findings, [figure, *listed, method], Figure(figure.caption, panels[:1]))

@@ -1,4 +1,4 @@
-"""A benchmark's rows: the targets, and each solver's times, misses and failures."""
+"""A benchmark's rows: what it measured, and each solver's times, misses and failures."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from crosscheck.rendering.document import Axis, Curve, Figure, Maths, Panel, Section, Table
-from crosscheck.reporting import loss_labels, selection_times
+from crosscheck.reporting import loss_labels, selection_times, speed
 from crosscheck.reporting.growth import INSTANCE, Growth, is_users, look, solver_labels
 from crosscheck.running.store import Run
-from crosscheck.text import show
 
 #: Shifts a geometric mean so that the tiniest times do not dominate it.
 _SHIFT_SECONDS = 1e-5
@@ -19,9 +18,11 @@ _MISS_SECONDS = 10.0
 
 def summary(run: Run) -> dict[str, Table]:
     """The tables that `bench` prints, by name."""
-    tables = {}
+    tables: dict[str, Table] = {}
     if not run.table("targets").empty:
-        tables["targets"] = targets_table(run, "bench")
+        tables |= {
+            t.__name__: t(run, "bench") for t in (speed.measurements, speed.guards, speed.goals)
+        }
     if not (sweep := run.table("sweep")).empty:
         tables["times"] = means_table(sweep, "bench")
         tables["losses"] = _losses(sweep, "bench")
@@ -32,38 +33,11 @@ def summary(run: Run) -> dict[str, Table]:
     return {name: table for name, table in tables.items() if table.rows}
 
 
-def targets_table(run: Run, slug: str) -> Table:
-    return Table(
-        f"{slug}-targets",
-        "Targets, on the paper's cell (4 RAUs, M = N = 4) unless stated, half with no floor and "
-        "half with a floor midway between the rates of P2 and P1, at a gap of 1e-9.",
-        ("Measure", "Measured", "Target", "Met", "Detail"),
-        [
-            (
-                t.measure,
-                t.value,
-                f"{t.relation} {show(t.target)}",
-                "yes" if t.met else "NO",
-                t.detail,
-            )
-            for t in run.table("targets").itertuples()
-        ],
-    )
-
-
 def sections(run: Run, slug: str) -> Iterator[Section]:
     machine = "; ".join(f"{name} {value}" for name, value in run.environment.items())
     measured = f"Measured by mimo-das bench, in one process with BLAS on one thread: {machine}."
     if not (targets := run.table("targets")).empty:
-        finding = f"{int(targets['met'].sum())} of {len(targets)} speed and memory targets are met."
-        for row in targets[targets["measure"].str.startswith("The faster of")].itertuples():
-            finding += (
-                f" In a batch, newton at a gap of 1e-9 is {row.value:,.0f} times as fast as the "
-                "faster of Clarabel and SCS at 1e-6."
-            )
-        scale = run.settings["targets"]["scale"]
-        reduced = [f"Samples are {scale:g} of their full size."] * (scale != 1)
-        yield Section("Speed", [finding], [measured, *reduced, targets_table(run, slug)])
+        yield speed.section(run, slug, measured)
     if not (sets := run.table("sets")).empty:
         section = selection_times.section(sets, slug)
         section.blocks[:0] = [measured + _held(run)]
@@ -87,7 +61,7 @@ def sections(run: Run, slug: str) -> Iterator[Section]:
             " Your own solver is timed in its own code, and reports its own counts. Where it "
             "missed an accuracy, its name is followed by its loss."
         )
-    section = Section("Complexity", blocks=[*[measured] * targets.empty, method])
+    section = Section("Time and flops against size", blocks=[*[measured] * targets.empty, method])
     if (sweep["outcome"] != "skipped").any():
         growth = Growth(run, slug)
         section.findings += growth.findings()
@@ -95,7 +69,7 @@ def sections(run: Run, slug: str) -> Iterator[Section]:
         section.blocks += [means_table(sweep, slug), *[losses] * bool(losses.rows)]
         section.blocks += [*growth.blocks(), *_profiles(sweep, slug)]
     section.blocks += _without_answers(sweep, slug)
-    yield section
+    yield section.feature("-scaling-raus", "Solve time against the number of RAUs, all of them on.")
 
 
 def _held(run: Run) -> str:

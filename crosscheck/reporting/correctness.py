@@ -14,6 +14,8 @@ from crosscheck.running.store import Run
 _SMALLEST_SHOWN = 1e-16
 _QUANTILES = np.linspace(0, 1, 401)
 _WORST_SHOWN = 8
+_BEYOND_THE_PAPER = {"subcarriers": "subcarriers", "total_limit": "total limits"}
+_BEYOND_THE_PAPER |= {"amplifier_efficiency": "lossy amplifiers", "fixed_power": "fixed power"}
 
 
 def section(run: Run, slug: str) -> Section:
@@ -30,7 +32,17 @@ def section(run: Run, slug: str) -> Section:
     ]
     inexact = not all_sets and any(s["max_loss"] > 0 for s in scored)
     findings.insert(0, _finding(rows, summary, all_sets, inexact))
-    return Section(f"Correctness: {run.name}", findings, blocks)
+    return Section(_title(run, summary), findings, blocks)
+
+
+def _title(run: Run, summary: list[dict]) -> str:
+    """Who was checked, and on what."""
+    corpus, count = run.settings["corpus"], run.rows["instance"].nunique()
+    who = summary[0]["solver"] if len(summary) == 1 else f"{len(summary)} solvers"
+    beyond = [words for name, words in _BEYOND_THE_PAPER.items() if name in corpus]
+    what = f"instances with {' and '.join(', '.join(beyond).rsplit(', ', 1))}" if beyond else ""
+    what = "problems of your own" if "problems" in corpus else what or "flat instances"
+    return f"Correctness: {who} on {count:,} {what}"
 
 
 def _finding(rows: pd.DataFrame, summary: list[dict], all_sets: bool, inexact: bool) -> str:

@@ -11,6 +11,9 @@ from crosscheck.running import store
 from crosscheck.running.store import Run
 from dasmodel import InputError
 
+#: What most readers come for is printed first, and the long tables of the checks last.
+_PRINTED = ("compare", "study", "bench", "check")
+
 
 def find_runs(folders: Sequence[Path]) -> list[Run]:
     """The run in each folder, or the runs in its subfolders."""
@@ -27,7 +30,8 @@ def find_runs(folders: Sequence[Path]) -> list[Run]:
 
 
 def compose(runs: Sequence[Run]) -> list[Section]:
-    bench = next((run for run in runs if run.kind == "bench"), None)
+    benches = (run for run in runs if run.kind == "bench")
+    bench = next((run for run in benches if not run.table("sweep").empty), None)
     sections: list[Section] = []
     slugs: list[str] = []
     for run in sorted(runs, key=lambda run: ("compare", "check", "bench", "study").index(run.kind)):
@@ -45,6 +49,11 @@ def compose(runs: Sequence[Run]) -> list[Section]:
             own[0].findings.insert(
                 0, f"The run {run.name} is unfinished: {run.missing_shards} shard(s) are missing."
             )
+        for section in own:
+            if section.title in (other.title for other in sections):
+                section.title += f" ({run.name})"
+            section.place = _PRINTED.index(run.kind)
+            section.blocks = [b.filled() if isinstance(b, Table) else b for b in section.blocks]
         sections += own
     return sections
 

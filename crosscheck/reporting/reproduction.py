@@ -84,8 +84,6 @@ def sections(run: Run, bench: Run | None, slug: str) -> Iterator[Section]:
     audited = audit.audit(run, bench)
     findings = [summary(audited, run.settings), *_cost_of_distance(schemes, unshadowed)]
     tables = (claims_table(audited, slug), _shortfalls(schemes, unshadowed, slug))
-    yield Section("The paper's claims", findings, [*tables])
-
     statuses = [*rows["status"], *unshadowed_rows["status"]]
     unsettled = sum(status not in ("optimal", "infeasible") for status in statuses)
     method = (
@@ -97,7 +95,10 @@ def sections(run: Run, bench: Run | None, slug: str) -> Iterator[Section]:
         f"{unsettled:,} of {len(statuses):,} solves missed a gap of 1e-9."
     )
     figures = paper_figures.figures(run, schemes, unshadowed, slug)
-    yield Section("The paper's figures", blocks=[method, *figures])
+    caption = "Energy efficiency against the number of RAUs, for each scheme of the paper."
+    drawn = Section("The paper's figures", findings, [method, *figures])
+    yield drawn.feature("-raus-0-efficiency", caption)
+    yield Section("The paper's claims", blocks=[*tables])
 
 
 def _cost_of_distance(schemes: Schemes, unshadowed: Schemes) -> Iterator[str]:

@@ -43,7 +43,7 @@ def section(rows: pd.DataFrame, slug: str) -> Section:
                 f"({loss_labels.describe(last)})."
             )
     found.findings = [" ".join(found.findings)] * bool(found.findings)
-    return found
+    return found.feature("-sets-p2", "Time to select RAUs with no floor, and what each way loses.")
 
 
 def table(rows: pd.DataFrame, slug: str) -> Table:

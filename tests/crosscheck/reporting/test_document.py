@@ -101,6 +101,27 @@ def test_latex_compiles(tmp_path):
     assert finished.returncode == 0, finished.stdout
 
 
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
+def test_a_tall_table_breaks_across_pages(tmp_path):
+    tall = Table("t", "", ["Claim", "Rule"], [["a claim of many words " * 4, k] for k in range(40)])
+    start = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
+    (tmp_path / "t.tex").write_text(f"{start}\n{formats.latex(tall)}\\end{{document}}")
+    command = ["pdflatex", "-interaction=nonstopmode", "t.tex"]
+    said = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    assert int(re.search(r"\((\d+) pages", said)[1]) > 2
+    assert "Overfull \\vbox" not in said
+
+
+def test_only_a_tall_table_is_a_longtable():
+    assert "longtable" not in formats.latex(TABLE)
+    assert r"\endhead" in formats.latex(replace(TABLE, rows=[*TABLE.rows] * 30))
+
+
+def test_empty_columns_are_left_out():
+    table = Table("t", "", "abcd", [["x", None, "", 0], ["x", nan, "", 1]], grouped=2).filled()
+    assert (table.headings, table.cells) == (["a", "d"], [["x", "0"], ["", "1"]])
+
+
 def test_a_group_is_named_once_except_in_csv():
     table = Table("t", "", "ab", [["x", 1], ["x", 2], ["y", 3]], grouped=1)
     assert [row[0] for row in table.cells] == ["x", "", "y"]

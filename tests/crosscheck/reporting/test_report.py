@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 from pathlib import Path
 from xml.etree import ElementTree
 
+import pandas as pd
 import pytest
 
 import fastsolvers
@@ -61,7 +62,16 @@ def test_a_report_is_self_contained_and_solves_nothing(command, monkeypatch):
     assert set(found["findings"]) <= set(page.texts)
     assert all(link.startswith(("data:", "#")) for link in page.links)
     figures = sorted(Path("results/report/figures").glob("*.svg"))
-    assert len(figures) == 20 == sum(link.startswith("data:") for link in page.links)
+    # One of them stands at the top too.
+    assert len(figures) == 22 == sum(link.startswith("data:") for link in page.links) - 1
+    lines = Path("results/report/report.md").read_text().splitlines()
+    assert [line[3:] for line in lines if line.startswith("## ")] == [
+        *("Findings", "Contents", "Key figures", "The paper's figures", "The paper's claims"),
+        "Correctness: 2 solvers on 5 flat instances",
+    ]
+    assert "1. [The paper's claims](#the-papers-claims)" in lines
+    shares = pd.read_csv(f"{figures[0].parent}/study-convergence-subgradient-published-from-1.csv")
+    assert shares.iloc[[0, -1], -1].tolist() == [0, 100]
     assert "study-floor-infeasible" in {figure.stem for figure in figures}
     assert "study-raus-0-infeasible" not in {figure.stem for figure in figures}  # a flat zero
     for figure in figures:
