@@ -17,6 +17,7 @@ from dasmodel.validation import Complexes, InputError, Reals, frozen
 
 #: A slice, a mask or a list of cases.
 Several = slice | list[int] | list[bool] | range | NDArray[Any]
+_PER_CASE = ("H", *(field.name for field in PER_CASE))
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -102,11 +103,14 @@ class ProblemBatch(System):
 
     def __getitem__(self, case: int | np.integer | Several) -> Problem | ProblemBatch:
         """One case as a Problem. A slice, a mask or a list of cases gives a batch."""
-        case = picked(case, len(self))
-        columns = {field.name: getattr(self, field.name) for field in PER_CASE}
-        own = {name: column[case] for name, column in columns.items() if column is not None}
-        make = Problem.from_matrix if isinstance(case, int) else ProblemBatch
-        return make(frozen(self.H[case]), self.antennas, **own, **self.settings())
+        case, shared = picked(case, len(self.H)), vars(self)
+        own = {name: shared[name][case] for name in _PER_CASE if shared[name] is not None}
+        if not isinstance(case, int):
+            return ProblemBatch(frozen(own.pop("H")), self.antennas, **own, **self.settings())
+        own = {
+            name: frozen(part.copy()) if part.ndim else float(part) for name, part in own.items()
+        }
+        return Problem._like(self, **own)
 
     @property
     def stack(self) -> Complexes:
@@ -122,7 +126,7 @@ class ProblemBatch(System):
 
 def picked(index: Any, cases: int) -> int | slice | NDArray[Any]:
     """An index into a batch, as one that takes whole cases from the first axis of any array."""
-    if isinstance(index, slice):
+    if type(index) is int or isinstance(index, slice):
         return index
     if np.ndim(index) == 0:
         return operator.index(index)

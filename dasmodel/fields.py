@@ -48,11 +48,12 @@ class Field(NamedTuple):
 
     def checked(self, value: Any, raus: int, cases: int | None = None) -> Reals | float | None:
         """As a problem holds it, or a batch of so many `cases`."""
-        by_case = self.per_case and cases is not None
-        if (value is None and self.optional) or not (self.per_rau or by_case):
-            return self.scalar(value)
-        if cases is None or not by_case:
-            return validation.one_each(self.name, value, raus)
+        if value is None and self.optional:
+            return None
+        if cases is None or not self.per_case:
+            return (
+                validation.one_each(self.name, value, raus) if self.per_rau else self.scalar(value)
+            )
         if not self.per_rau:
             return validation.one_each(self.name, value, cases, "case")
         array = validation.amounts(self.name, value)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields, replace
-from functools import partial
+from dataclasses import dataclass, field, fields
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -18,6 +18,21 @@ from dasmodel.validation import Complexes, InputError, Reals, frozen
 
 OBJECTIVES = ("efficiency", "rate", "power")
 _MOST_ENTRIES_SHOWN, _LONGEST_CALL = 64, 1000
+#: Each field, with the value that a problem may hold just as it is given.
+_CHECKS = [
+    (name, each, each.default if each.optional or not each.per_rau else ...)
+    for name, each in FIELDS.items()
+]
+_ONE_PER_RAU = "give one receive x transmit matrix per RAU, or use Problem.from_matrix"
+_DEFAULTS = {name: each.default for name, each in FIELDS.items()}
+_PER_RAU = [name for name, each in FIELDS.items() if each.per_rau]
+
+
+@lru_cache(maxsize=256)
+def _layout(antennas: tuple[int, ...]) -> tuple[NDArray[np.int64], Reals]:
+    """Offsets and counts. Problems share them, so they lie in bytes, which nobody can write to."""
+    offsets = np.cumsum((0, *antennas), dtype=np.int64)
+    return np.frombuffer(offsets.tobytes(), np.int64), np.array(antennas, np.float64)
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -50,16 +65,20 @@ class System:
         cases: int | None = None,
     ) -> None:
         """`given` holds a value for each of `FIELDS`."""
-        own = {name: f.checked(given[name], len(antennas), cases) for name, f in FIELDS.items()}
-        vars(self).update(
-            own,
-            antennas=antennas,
-            wideband=len(shape) == 3,
-            subcarriers=math.prod(shape[:-2]),
-            receive_antennas=shape[-2],
-            offsets=frozen(np.cumsum((0, *antennas), dtype=np.int64)),
-        )
-        vars(self)["circuit_powers"] = frozen(self.rf_chain_power * antennas + self.static_power)
+        own, raus = vars(self), len(antennas)
+        for name, each, plain in _CHECKS:
+            value = given[name]
+            # One at its default needs no check, unless it is to become an array.
+            unchecked = value is plain and cases is None
+            own[name] = value if unchecked else each.checked(value, raus, cases)
+        own["wideband"] = len(shape) == 3
+        own["subcarriers"], own["receive_antennas"] = shape[0] if shape[2:] else 1, shape[-2]
+        self._lay_out(antennas)
+
+    def _lay_out(self, antennas: tuple[int, ...]) -> None:
+        own, (offsets, counts) = vars(self), _layout(antennas)
+        own["antennas"], own["offsets"] = antennas, offsets
+        own["circuit_powers"] = frozen(self.rf_chain_power * counts + self.static_power)
 
     @property
     def raus(self) -> int:
@@ -92,6 +111,10 @@ class System:
         # Rebuilding through the constructor keeps a copy's arrays read-only.
         arguments = {f.name: getattr(self, f.name) for f in fields(self) if f.init}
         return partial(type(self), **arguments), ()
+
+
+def _split(problem: Problem) -> tuple[Complexes, ...]:
+    return tuple([problem.H[..., a:b] for a, b in pairwise(problem.offsets.tolist())])
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -158,9 +181,9 @@ class Problem(System):
     array([3., 2.])
     """
 
-    channels: tuple[Complexes, ...]
     min_rate: float
     distances: Reals | None
+    channels: tuple[Complexes, ...] = cached_property(_split)  # type: ignore[assignment]
     #: The channels side by side, N x M or K x N x M.
     H: Complexes = field(init=False)
 
@@ -179,12 +202,35 @@ class Problem(System):
         amplifier_efficiency: float = 1.0,
         fixed_power: float = 0.0,
     ) -> None:
-        blocks = _blocks(channels)
-        super().__init__(blocks[0].shape, tuple(block.shape[-1] for block in blocks), locals())
-        H = frozen(np.ascontiguousarray(np.concatenate(blocks, axis=-1, dtype=np.complex128)))
-        validation.require_channel("channels", H, full_power_snr(self, H[None])[0])
-        blocks = [H[..., start:stop] for start, stop in pairwise(self.offsets)]
-        vars(self).update(H=H, channels=tuple(blocks))
+        given = locals()
+        blocks, antennas = _blocks(channels)
+        H = np.concatenate(blocks, axis=-1, dtype=np.complex128)
+        self._pose(np.ascontiguousarray(H), antennas, given, blocks)
+
+    def _pose(
+        self, H: Complexes, antennas: tuple[int, ...], given: Mapping[str, Any], parts: Any
+    ) -> None:
+        """H becomes this problem's own. It was given as `parts`: a list of blocks, or a matrix."""
+        energy = float(np.vdot(H, H).real)
+        if not energy < math.inf:
+            named = (
+                {f"channels[{i}]": b for i, b in enumerate(parts)} if type(parts) is list else {}
+            )
+            for name, array in (named or {"H": parts}).items():
+                validation.require_finite(name, array)
+        System.__init__(self, H.shape, antennas, given)
+        # This is at least the SNR, and so it spares nearly every problem the exact one.
+        if not energy * max(self.power_limits.tolist()) < self.noise_power * validation.MAX_SNR / 2:
+            validation.require_channel("channels", H, full_power_snr(self, H[None])[0])
+        vars(self)["H"] = frozen(H)
+
+    @classmethod
+    def _like(cls, system: System, **changes: Any) -> Problem:
+        """The system with parts of what it has checked already, which need no second check."""
+        own = vars(problem := object.__new__(cls))
+        own.update(vars(system), **changes)
+        own.pop("channels", None)
+        return problem
 
     @classmethod
     def from_matrix(
@@ -224,8 +270,12 @@ class Problem(System):
                 "or one for each subcarrier"
             )
         counts = validation.antenna_counts(antennas, *matrix.shape[-2:], *matrix.shape[:-2])
-        validation.require_finite("H", matrix)
-        return cls(np.split(matrix, np.cumsum(counts[:-1], dtype=int), -1), power_limits, **same)
+        given = {**_DEFAULTS, **same, "power_limits": power_limits}
+        if cls is not Problem or len(given) > len(FIELDS):  # a subclass, or an unknown keyword
+            return cls(np.split(matrix, _layout(counts)[0][1:-1], -1), power_limits, **same)
+        problem = object.__new__(cls)
+        problem._pose(matrix.astype(np.complex128, order="C"), counts, given, matrix)
+        return problem
 
     @property
     def stack(self) -> Complexes:
@@ -255,24 +305,33 @@ class Problem(System):
         >>> problem.subset([2, 0]).antennas, problem.subset([True, False, True]).antennas
         ((1, 3), (3, 1))
         """
-        keep = self._indices(raus)
-        own = {name: getattr(self, name) for name, each in FIELDS.items() if each.per_rau}
-        kept = {name: values[keep] for name, values in own.items() if values is not None}
-        return replace(self, channels=tuple(self.channels[i] for i in keep), **kept)
+        keep, own, edges = self._indices(raus), vars(self), self.offsets.tolist()
+        columns = [k for i in keep for k in range(edges[i], edges[i + 1])]
+        picks = np.array(keep)
+        kept = {name: frozen(own[name][picks]) for name in _PER_RAU if own[name] is not None}
+        part = self._like(self, H=frozen(self.H.take(columns, -1)), **kept)
+        part._lay_out(tuple([self.antennas[i] for i in keep]))
+        return part
 
     def _indices(self, raus: Any) -> list[int]:
         if not np.iterable(raus):
             raise InputError(f"the RAU set is {raus!r:.60}: give a list of indices, or a mask")
-        if (given := list(raus)) and all(isinstance(i, bool | np.bool_) for i in given):
-            if len(given) != self.raus:
-                raise InputError(
-                    f"the mask has {len(given)} entries: give {self.raus}, one per RAU"
-                )
-            given = [i for i, on in enumerate(given) if on]
-        keep = [validation.whole_number("an RAU index", i, least=0) for i in given]
+        keep = raus.tolist() if isinstance(raus, np.ndarray) else list(raus)
+        if (kinds := set(map(type, keep))) and kinds <= {bool, np.bool_}:
+            if len(keep) != self.raus:
+                raise InputError(f"the mask has {len(keep)} entries: give {self.raus}, one per RAU")
+            keep = [i for i, on in enumerate(keep) if on]
+        elif kinds != {int} or min(keep) < 0:
+            keep = [validation.whole_number("an RAU index", i, least=0) for i in keep]
         if not keep or max(keep) >= self.raus or len(set(keep)) < len(keep):
             raise InputError(f"the RAU set is {keep}: give distinct indices below {self.raus}")
         return keep
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """One array and plain numbers cross to another process quickest."""
+        values = {name: vars(self)[name] for name in FIELDS}
+        values |= {name: values[name].tolist() for name in _PER_RAU if values[name] is not None}
+        return partial(type(self).from_matrix, **values), (self.H, self.antennas)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Problem):
@@ -325,31 +384,40 @@ def outline(system: System) -> str:
     return ", ".join(parts + [counted(system.subcarriers, "subcarrier")] * system.wideband)
 
 
-def _blocks(channels: Any) -> list[NDArray[Any]]:
-    remedy = "give one receive x transmit matrix per RAU, or use Problem.from_matrix"
+def _blocks(channels: Any) -> tuple[list[NDArray[Any]], tuple[int, ...]]:
+    """The arrays, once they fit together, and their widths."""
     if not np.iterable(channels):
-        raise InputError(f"channels is {channels!r:.60}: {remedy}")
-    blocks = [validation.numbers(f"channels[{i}]", block) for i, block in enumerate(channels)]
-    if not blocks:
-        raise InputError(f"channels is empty: {remedy}")
-    for i, block in enumerate(blocks):
-        if block.ndim not in (2, 3) or block.size == 0:
-            raise InputError(f"channels[{i}] has shape {block.shape}: {remedy}")
-        if block.shape[:-2] != blocks[0].shape[:-2]:
+        raise InputError(f"channels is {channels!r:.60}: {_ONE_PER_RAU}")
+    blocks = [
+        block
+        if type(block) is np.ndarray and block.dtype.kind == "c"
+        else validation.numbers(f"channels[{i}]", block)
+        for i, block in enumerate(channels)
+    ]
+    shapes = [block.shape for block in blocks]
+    if len({shape[:-1] for shape in shapes}) != 1 or not 1 < len(shapes[0]) < 4:
+        _refuse_shapes(shapes)
+    if 0 in (antennas := tuple([shape[-1] for shape in shapes])) or 0 in shapes[0]:
+        _refuse_shapes(shapes)
+    validation.require_size(len(blocks), sum(antennas), shapes[0][-2], *shapes[0][:-2])
+    return blocks, antennas
+
+
+def _refuse_shapes(shapes: list[tuple[int, ...]]) -> None:
+    for i, shape in enumerate(shapes):
+        if len(shape) not in (2, 3) or 0 in shape:
+            raise InputError(f"channels[{i}] has shape {shape}: {_ONE_PER_RAU}")
+        if shape[:-2] != shapes[0][:-2]:
             raise InputError(
-                f"channels[{i}] has shape {block.shape} and channels[0] has {blocks[0].shape}: "
+                f"channels[{i}] has shape {shape} and channels[0] has {shapes[0]}: "
                 "give every RAU the same subcarriers, as the first axis"
             )
-        if (rows := block.shape[-2]) != blocks[0].shape[-2]:
+        if shape[-2] != shapes[0][-2]:
             raise InputError(
-                f"channels[{i}] has {rows} rows and channels[0] has {blocks[0].shape[-2]}: "
+                f"channels[{i}] has {shape[-2]} rows and channels[0] has {shapes[0][-2]}: "
                 "give every RAU one row per receive antenna"
             )
-    transmit = sum(block.shape[-1] for block in blocks)
-    validation.require_size(len(blocks), transmit, rows, *blocks[0].shape[:-2])
-    for i, block in enumerate(blocks):
-        validation.require_finite(f"channels[{i}]", block)
-    return blocks
+    raise InputError(f"channels is empty: {_ONE_PER_RAU}")
 
 
 def require_solvable(problem: Any, objective: str) -> None:

@@ -20,6 +20,9 @@ MAX_ENTRIES = 2**25
 MAX_SNR = 1e20
 #: Powers, bandwidths and rates are 0 or within this factor of 1, so that their products are finite.
 MAX_MAGNITUDE = 1e60
+_LEAST_MAGNITUDE = 1 / MAX_MAGNITUDE
+#: One such number, or a vector of up to this many, is checked quicker in Python than by NumPy.
+_PLAIN, _MOST_PLAIN, _SHORT = (float, int, np.float64), 2.0**62, 32
 
 
 class InputError(ValueError):
@@ -36,7 +39,7 @@ class InputError(ValueError):
 
 
 def frozen(array: NDArray[Any]) -> NDArray[Any]:
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array
 
 
@@ -81,7 +84,14 @@ def amounts(field: str, value: ArrayLike, *, positive: bool = False) -> Reals:
     return array
 
 
+def _is_plain_amount(value: Any) -> bool:
+    """Whether it is clearly an amount above 0. What is not goes through `amounts`."""
+    return type(value) in _PLAIN and _LEAST_MAGNITUDE <= value <= _MOST_PLAIN
+
+
 def amount(field: str, value: Any, *, positive: bool = False) -> float:
+    if _is_plain_amount(value) or (type(value) in _PLAIN and value == 0 and not positive):
+        return float(value)
     array = amounts(field, value, positive=positive)
     if array.ndim:
         raise InputError(f"{field} has shape {array.shape}: give one number")
@@ -89,6 +99,8 @@ def amount(field: str, value: Any, *, positive: bool = False) -> float:
 
 
 def share(field: str, value: Any) -> float:
+    if _is_plain_amount(value) and value <= 1:
+        return float(value)
     number = numbers(field, value, "iuf")
     if number.ndim == 0 and not 0 < number <= 1:
         raise InputError(f"{field} is {value:g}: give a share above 0 and up to 1, as 0.35 for 35%")
@@ -97,7 +109,15 @@ def share(field: str, value: Any) -> float:
 
 def one_each(field: str, value: ArrayLike, count: int, each: str = "RAU") -> Reals:
     """A scalar, or one amount for each of `count` things, as a read-only vector."""
-    array = amounts(field, value)
+    if type(value) in _PLAIN:
+        (array := np.empty(count)).fill(amount(field, value))
+        return frozen(array)
+    array = numbers(field, value, "iuf")
+    if array.shape == (count,) and 0 < count <= _SHORT:
+        listed = array.tolist()
+        if min(listed) >= _LEAST_MAGNITUDE and sum(listed) <= MAX_MAGNITUDE:  # no sum of NaN is
+            return frozen(array.astype(np.float64))
+    array = amounts(field, array)
     if array.ndim == 0:
         return frozen(np.full(count, array))
     if array.shape != (count,):
@@ -147,9 +167,11 @@ def antenna_counts(
     antennas: Any, receive: int, transmit: int, subcarriers: int = 1
 ) -> tuple[int, ...]:
     """How a channel matrix's columns split into RAUs."""
-    if not np.iterable(antennas):
+    if not (isinstance(antennas, tuple) or np.iterable(antennas)):
         raise InputError(f"antennas is {antennas!r}: give one count per RAU, such as (4, 4, 2)")
-    counts = tuple(whole_number(f"antennas[{i}]", count) for i, count in enumerate(antennas))
+    counts = tuple(antennas)
+    if set(map(type, counts)) != {int} or min(counts) < 1:
+        counts = tuple(whole_number(f"antennas[{i}]", count) for i, count in enumerate(counts))
     require_size(len(counts), transmit, receive, subcarriers)
     if sum(counts) != transmit:
         raise InputError(

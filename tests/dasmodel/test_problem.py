@@ -118,3 +118,30 @@ def test_a_small_problems_repr_rebuilds_it_and_a_large_ones_is_short():
     large = Problem.from_matrix(gaussian(4, 2, 1000), [1] * 1000, np.arange(1000))
     assert "1000 RAUs of 1 antenna, 2 receive antennas, 4 subcarriers" in repr(large)
     assert len(repr(large)) < 250
+
+
+def test_every_way_to_a_problem_gives_the_same_one():
+    same = {"min_rate": 2, "distances": [5, 6], "static_power": [0, 3], "total_power_limit": 4}
+    matrix = gaussian(2, 3)
+    made = Problem([matrix[:, :2], matrix[:, 2:]], [1, 2], **same)
+    others = [
+        Problem.from_matrix(np.asfortranarray(matrix), np.array([2, 1]), (1, 2), **same),
+        ProblemBatch(matrix[None], (2, 1), [1, 2], **same)[0],
+        made.subset([1, 0]).subset([1, 0]),
+        replace(made),
+        pickle.loads(pickle.dumps(made)),
+    ]
+    matrix[:] = 0
+    for other in others:
+        assert (other, hash(other), repr(other)) == (made, hash(made), repr(made))
+        arrays = [value for value in vars(other).values() if isinstance(value, np.ndarray)]
+        assert not any(array.flags.writeable for array in (*arrays, *other.channels))
+        assert all(array.flags.c_contiguous for array in arrays)
+
+
+@pytest.mark.parametrize(
+    "limits", [[1, np.nan], [np.nan, 1], [1, np.inf], [True, True], 1e61, 1e20]
+)
+def test_the_quick_checks_let_nothing_through(limits):
+    with pytest.raises(InputError):
+        Problem.from_matrix(np.ones((1, 2)), (1, 1), limits)
