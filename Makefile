@@ -16,8 +16,10 @@ LONG_WIDEBAND := $(WIDER_MODEL) --subcarriers 1:32 --solver newton --instances 2
 FIXED_MODEL := $(WIDER_MODEL) --fixed-power 10mW:1kW
 FIXED := $(FIXED_MODEL) --subcarriers 1:2 --instances 12 --max-raus 3 --antennas 1:2 \
 	--max-receive-antennas 2
-LONG_FIXED := $(FIXED_MODEL) --subcarriers 1:8 --solver newton --solver select-exact \
-	--instances 10000 --max-raus 8 --max-receive-antennas 8 --min-optimal 0.999
+LONG_FIXED := $(FIXED_MODEL) --subcarriers 1:8 --solver newton --instances 20000 \
+	--max-raus 8 --max-receive-antennas 8 --min-optimal 0.999
+LONG_FIXED_SETS := $(FIXED_MODEL) --subcarriers 1:2 --solver select-exact --instances 1200 \
+	--max-raus 8 --max-receive-antennas 8
 
 .PHONY: check test lint gate baseline long reports
 # A benchmark needs the machine to itself.
@@ -52,11 +54,13 @@ baseline: .venv/installed
 	$(BIN)/mimo-das check $(WIDEBAND) --baseline reports/baseline-wideband.json --update-baseline
 	$(BIN)/mimo-das check $(FIXED) --baseline reports/baseline-fixed-power.json --update-baseline
 
-# Take newton through 100,000 flat instances, 20,000 wideband ones and 10,000 with a fixed power.
+# Take newton through 100,000 flat instances, 20,000 wideband ones and 20,000 with a fixed power,
+# and exact through 200 of the last kind.
 long: .venv/installed
 	$(BIN)/mimo-das check $(LONG_PROFILE)
 	$(BIN)/mimo-das check $(LONG_WIDEBAND)
 	$(BIN)/mimo-das check $(LONG_FIXED)
+	$(BIN)/mimo-das check $(LONG_FIXED_SETS)
 
 # Measure everything and rebuild reports/, in 20 to 30 minutes. An interrupted run resumes.
 # After a change to the code, FRESH=1 replaces the rows in results/.

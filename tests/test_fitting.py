@@ -11,6 +11,9 @@ from scipy.optimize import minimize
 from tests.known import ROOT
 from tests.test_manual import BLOCK
 
+# Clarabel's own doubts do not matter: its figures are held against ours.
+pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+
 ALL = (0, 1, 2)
 SETS = [on for size in (1, 2, 3) for on in combinations(ALL, size)]
 
