@@ -13,7 +13,7 @@ Complexes = NDArray[np.complex128]
 MAX_RAUS = 1024
 MAX_TRANSMIT_ANTENNAS = 8192
 MAX_RECEIVE_ANTENNAS = 256
-MAX_SUBCARRIERS = 16384
+MAX_SUBCARRIERS = 2**20
 #: Subcarriers × receive × transmit antennas. The channel then takes 0.5 GB, and a solve about 4.
 MAX_ENTRIES = 2**25
 #: Above this SNR at full power, the rounding in a channel's entries would carry a stream.

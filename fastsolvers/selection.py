@@ -19,6 +19,7 @@ from dasmodel import (
     bound,
     validation,
 )
+from dasmodel.naming import option
 from dasmodel.problem import require_circuit_power, require_solvable
 from dasmodel.progress import QUIET_START, Ticker
 from dasmodel.solution import Selection, Selections
@@ -198,7 +199,10 @@ def _plan(
             f"{MAX_EXHAUSTIVE_RAUS}: use 'exact', which proves the same optimum"
         )
     if strategy == "distance" and system.distances is None:
-        raise InputError("distances is None: give one per RAU, or use the strategy 'norm'")
+        raise InputError(
+            f"{option('distances')} is missing: give one per RAU, or a row of them for each case, "
+            "or use the strategy 'norm'"
+        )
     nodes = sys.maxsize if node_limit is None else validation.whole_number("node_limit", node_limit)
     seconds = math.inf if time_limit is None else validation.amount("time_limit", time_limit)
     return Plan(strategy, tolerance, min(nodes, sys.maxsize) if seconds else 1, seconds)

@@ -75,7 +75,7 @@ def interruption(seed: int, scale: float) -> Iterator[Row]:
     """The longest time between two moments at which a solve would hear Ctrl-C."""
     largest = {
         "array": (validation.MAX_RECEIVE_ANTENNAS, validation.MAX_TRANSMIT_ANTENNAS, 1),
-        "band": (8, 256, validation.MAX_SUBCARRIERS),
+        "band": (8, 256, validation.MAX_ENTRIES // (8 * 256)),
     }
     for name, sizes in largest.items():
         receive, transmit, count = (max(1, round(size * scale)) for size in sizes)

@@ -9,7 +9,15 @@ from typing import Any
 import numpy as np
 
 import fastsolvers
-from crosscheck.benchmark import comparing, ground_truth, selection, sizes, subprocesses, timing
+from crosscheck.benchmark import (
+    comparing,
+    ground_truth,
+    reading,
+    selection,
+    sizes,
+    subprocesses,
+    timing,
+)
 from crosscheck.benchmark.rows import Row, target
 from dasmodel import Cell, ProblemBatch
 from dasmodel.problem import OBJECTIVES
@@ -37,7 +45,7 @@ class Targets:
     def parts(self) -> list[Callable[[], Iterator[Row]]]:
         own = [self.against_peers, self.threads, self.growth, self.volume, self.compiling]
         others = (*sizes.PARTS, *selection.PARTS, *comparing.PARTS, *ground_truth.PARTS)
-        return [*own, *(partial(part, self.seed, self.scale) for part in others)]
+        return [*own, *(partial(part, self.seed, self.scale) for part in (*others, *reading.PARTS))]
 
     def _count(self, full: int) -> int:
         return 2 * max(1, round(full * self.scale / 2))

@@ -8,6 +8,7 @@ import numpy as np
 from typer import Option
 
 from crosscheck.options import common
+from crosscheck.options.overwrites import Role, Use
 from crosscheck.text import note
 from dasmodel import validation
 from dasmodel.channels import reader
@@ -15,11 +16,26 @@ from dasmodel.fields import FIELDS
 from dasmodel.naming import option
 
 _STDERR = reader.Listener(note, note, lambda text: note(f"warning: {text}"))
+#: Distances that are numbers name no file that a run could write.
+_DISTANCES = Annotated[
+    str | None,
+    Role(lambda text, _: [Use(Path(text))] if isinstance(text, str | Path) else []),
+    Option(
+        metavar="AMOUNT|FILE",
+        help=f"{FIELDS['distances'].help} Or a file, with a row of them for each case.",
+    ),
+]
 #: An option for each of a problem's fields: text, perhaps with a unit.
 _Amounts: Any = make_dataclass(
     "_Amounts",
     [
-        (field.setting, Annotated[str | None, Option(metavar="AMOUNT", help=field.help)], None)
+        (
+            field.setting,
+            _DISTANCES
+            if field.name == "distances"
+            else Annotated[str | None, Option(metavar="AMOUNT", help=field.help)],
+            None,
+        )
         for field in FIELDS.values()
     ],
     frozen=True,
@@ -37,8 +53,15 @@ class FileOptions(_Amounts):
         str | None,
         Option(
             help="Each axis in order: rx, tx, rau, subcarrier, path, complex, or one whose "
-            "positions are cases (case, user, time, ...). time=0 takes one position. "
-            "[default: rx,tx for a matrix]"
+            "positions are cases (case, user, time, ...). time=0 takes one position, and "
+            "subcarrier=1:7+10:16 two ranges. [default: the file's names, or rx,tx for a matrix]"
+        ),
+    ] = None
+    values: Annotated[
+        str | None,
+        Option(
+            help="What real entries are: amplitude, power or db. [default: amplitude, with a "
+            "warning]"
         ),
     ] = None
     antennas: Annotated[

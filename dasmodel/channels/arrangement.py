@@ -10,9 +10,11 @@ import numpy as np
 
 from dasmodel import validation
 from dasmodel.naming import option
-from dasmodel.parsing import parts
+from dasmodel.parsing import deferred, parts
 from dasmodel.parsing.axes import BAND, CASE, COMPLEX, RAU, ROLES, RX, SPATIAL, TX, Axis, parse_axes
 from dasmodel.parsing.contents import describe
+from dasmodel.parsing.deferred import Array
+from dasmodel.parsing.limits import Budget
 from dasmodel.validation import Complexes, InputError
 
 Index = tuple[int, ...]
@@ -33,28 +35,45 @@ class Cases:
 
 
 class _Block(NamedTuple):
-    """A view of an array with its axes in the order of `ROLES`."""
+    """What is to be taken from an array, which may not have been read yet."""
 
-    entries: np.ndarray
-    #: The product of the lengths of each role's axes.
+    array: Array
+    #: The positions to take on each axis.
+    taken: dict[Axis, tuple[range, ...]]
+    #: The product of the numbers of positions on each role's axes.
     sizes: dict[str, int]
-    positions: dict[str, range]
+
+    @property
+    def cases(self) -> dict[str, tuple[range, ...]]:
+        return {axis.name: runs for axis, runs in self.taken.items() if axis.role == CASE}
+
+
+class _Plan(NamedTuple):
+    """The cases at one place of the cell array: a block for each RAU, or why there are none."""
+
+    place: dict[str, int]
+    blocks: list[_Block]
+    antennas: tuple[int, ...] = ()
+    fault: str = ""
 
 
 def arrange(
     name: str,
-    value: np.ndarray,
+    value: Array,
     axes_text: str | None,
     antennas: tuple[int, ...] | None,
     wideband: bool = False,
     warn: Callable[[str], None] = lambda text: None,
+    trimmed: bool = False,
 ) -> tuple[list[Cases], list[Axis]]:
     """Every case in an array, in the file's order, and the axes that were used.
 
     A cell array's own axes come first in `axes_text`, and its elements' axes after them.
+    `trimmed` says that its writer drops last axes of length 1. Every limit is checked before any
+    entry is read, and only those that the axes take are read.
     """
     nested = list(_leaves(value, ()))
-    rank = max((leaf.ndim for _, leaf in nested if isinstance(leaf, np.ndarray)), default=0)
+    rank = max((leaf.ndim for _, leaf in nested if isinstance(leaf, Array)), default=0)
     leaves = _levelled(nested, squeeze=True)
     axes = parse_axes(axes_text or _obvious_axes(name, value, leaves, antennas), wideband)
     if wideband and all(axis.role != BAND for axis in axes):
@@ -72,29 +91,26 @@ def arrange(
     order = f" (the cell's {depth} first)" if depth else ""
     layout = f"{name!r} is {describe(value)}, which has {depth + rank}{order}"
     mismatch = f"{option('axes')} names {len(axes)} ax{'e' if axes[1:] else 'i'}s, but {layout}"
-    # MATLAB drops trailing axes of length 1. Those of antennas are never made up.
-    if len(inner) < rank or any(axis.role in (*SPATIAL, COMPLEX) for axis in inner[rank:]):
+    never_made_up = (COMPLEX,) if trimmed else (*SPATIAL, COMPLEX)
+    if len(inner) < rank or any(axis.role in never_made_up for axis in inner[rank:]):
         raise InputError(f"{mismatch}: name each axis that it has, and no other")
     if any(axis.role in (RX, TX) for axis in outer):
         raise InputError(f"{option('axes')} puts rx or tx on the cell array, but {layout}")
     if extra := ", ".join(axis.name for axis in inner[rank:]):
-        warn(f"{mismatch}: {extra} is taken to have length 1. Check that no axes were merged")
+        warn(
+            f"{mismatch}: {extra} is taken to have length 1, since MATLAB drops a last axis of "
+            "length 1. Check that no axes were merged"
+        )
 
     within = [axis for axis in outer if axis.role not in (CASE, RAU)] + inner
-    cases = [
-        _cases(list(raus.values()), within, dict(place), antennas, axes)
+    plans = [
+        _plan(list(raus.values()), within, dict(place), antennas, axes)
         for place, raus in _grouped(leaves, outer).items()
     ]
+    Budget().spend([sum(math.prod(b.sizes.values()) for plan in plans for b in plan.blocks)])
+    cases = [_cases(plan, wideband) for plan in plans]
     runs = groupby(cases, lambda c: (c.H.shape[1:], c.antennas, c.fault))
     return [_merged(list(run)) for _, run in runs], axes
-
-
-def require_few_subcarriers(axes: list[Axis], shape: tuple[int, ...]) -> None:
-    """What `arrange` would refuse, if an array of this shape were the channel."""
-    if len(axes) == len(shape):
-        pairs = zip(axes, shape, strict=True)
-        count = math.prod(len(axis.taken or range(n)) for axis, n in pairs if axis.role == BAND)
-        validation.require_size(1, 1, 1, max(1, count))
 
 
 def _leaves(item: Any, index: Index) -> Iterator[Leaf]:
@@ -115,7 +131,7 @@ def _levelled(leaves: list[Leaf], squeeze: bool) -> list[Leaf]:
 
 
 def _obvious_axes(
-    name: str, value: np.ndarray, leaves: list[Leaf], antennas: tuple[int, ...] | None
+    name: str, value: Array, leaves: list[Leaf], antennas: tuple[int, ...] | None
 ) -> str:
     """A matrix is rx x tx, as in y = Hx. Cells are RAUs if `antennas` lists their widths."""
     depth, rank = len(leaves[0][0]), max(np.ndim(leaf) for _, leaf in leaves)
@@ -134,11 +150,11 @@ def _obvious_axes(
 
 def _grouped(leaves: list[Leaf], outer: list[Axis]) -> dict[Any, dict[Index, list[Leaf]]]:
     """The leaves of each case and RAU, with their positions on the cell's other axes."""
-    taken = [axis.positions(1 + max(at[k] for at, _ in leaves)) for k, axis in enumerate(outer)]
+    taken = [axis.runs(1 + max(at[k] for at, _ in leaves)) for k, axis in enumerate(outer)]
     groups: dict[Any, dict[Index, list[Leaf]]] = {}
     for index, leaf in leaves:
         place = list(zip(outer, index, taken, strict=True))
-        if all(k in wanted for axis, k, wanted in place if axis.role in (CASE, RAU)):
+        if all(any(k in r for r in runs) for axis, k, runs in place if axis.role in (CASE, RAU)):
             case = tuple((axis.name, k) for axis, k, _ in place if axis.role == CASE)
             rau = tuple(k for axis, k, _ in place if axis.role == RAU)
             rest = tuple(k for axis, k, _ in place if axis.role not in (CASE, RAU))
@@ -146,14 +162,14 @@ def _grouped(leaves: list[Leaf], outer: list[Axis]) -> dict[Any, dict[Index, lis
     return groups
 
 
-def _cases(
+def _plan(
     raus: list[list[Leaf]],
     within: list[Axis],
     place: dict[str, int],
     antennas: tuple[int, ...] | None,
     axes: list[Axis],
-) -> Cases:
-    """The cases at one place of the cell array, whose RAUs' leaves are given."""
+) -> _Plan:
+    """From the shapes alone of each RAU's leaves."""
     roles = {axis.role for axis in axes}
     try:
         blocks = [_block(_stacked(leaves), within) for leaves in raus]
@@ -171,19 +187,26 @@ def _cases(
     except InputError as error:
         if not place:
             raise
-        where = {name: np.array([position]) for name, position in place.items()}
-        return Cases(np.empty((1, 0, 0), np.complex128), (), where, str(error))
-    H = np.concatenate([_matrices(block, BAND in roles) for block in blocks], -1, dtype=complex)
-    outside = {name: np.full(len(H), position) for name, position in place.items()}
-    grids = np.meshgrid(*blocks[0].positions.values(), indexing="ij")
-    inside = {name: grid.ravel() for name, grid in zip(blocks[0].positions, grids, strict=True)}
-    return Cases(H, antennas or widths, outside | inside)
+        return _Plan(place, [], fault=str(error))
+    return _Plan(place, blocks, antennas or widths)
 
 
-def _stacked(leaves: list[Leaf]) -> np.ndarray:
+def _cases(plan: _Plan, wideband: bool) -> Cases:
+    if plan.fault:
+        where = {name: np.array([position]) for name, position in plan.place.items()}
+        return Cases(np.empty((1, 0, 0), np.complex128), (), where, plan.fault)
+    H = np.concatenate([_matrices(block, wideband) for block in plan.blocks], -1, dtype=complex)
+    outside = {name: np.full(len(H), position) for name, position in plan.place.items()}
+    along = plan.blocks[0].cases
+    positions = (np.concatenate([np.arange(r.start, r.stop) for r in rs]) for rs in along.values())
+    grids = (grid.ravel() for grid in np.meshgrid(*positions, indexing="ij"))
+    return Cases(H, plan.antennas, outside | dict(zip(along, grids, strict=True)))
+
+
+def _stacked(leaves: list[Leaf]) -> Array:
     """One array from those along a cell's axes of subcarriers, paths or parts."""
     for _, leaf in leaves:
-        if not isinstance(leaf, np.ndarray) or leaf.dtype.kind not in "iufc" or leaf.size == 0:
+        if not isinstance(leaf, Array) or leaf.dtype.kind not in "iufc" or leaf.size == 0:
             raise InputError(
                 f"it holds {describe(leaf)}: give an array of numbers that is not empty"
             )
@@ -193,26 +216,27 @@ def _stacked(leaves: list[Leaf]) -> np.ndarray:
     shape = tuple(k + 1 for k in last)
     if len(leaves) != math.prod(shape) or any(leaf.shape != array.shape for _, leaf in leaves):
         raise InputError("the cells of one channel differ in shape: give them all the same")
-    return np.stack([leaf for _, leaf in leaves]).reshape(shape + array.shape)
+    return deferred.stacked([leaf for _, leaf in leaves], shape)
 
 
-def _block(array: np.ndarray, axes: list[Axis]) -> _Block:
-    array = array.reshape(array.shape + (1,) * (len(axes) - array.ndim))
-    taken = {axis: axis.positions(array.shape[k]) for k, axis in enumerate(axes)}
-    sizes = {role: math.prod(len(taken[a]) for a in axes if a.role == role) for role in ROLES}
+def _count(runs: tuple[range, ...]) -> int:
+    return sum(map(len, runs))
+
+
+def _block(array: Array, axes: list[Axis]) -> _Block:
+    shape = array.shape + (1,) * (len(axes) - array.ndim)
+    taken = {axis: axis.runs(length) for axis, length in zip(axes, shape, strict=True)}
+    sizes = {role: math.prod(_count(taken[a]) for a in axes if a.role == role) for role in ROLES}
     if any(a.role == COMPLEX for a in axes) and (sizes[COMPLEX] != 2 or array.dtype.kind == "c"):
         raise InputError(
             f"the axis complex needs a real array and a length of 2, and this is {describe(array)}"
         )
-    view = array[tuple(slice(at.start, at.stop) for at in taken.values())]
-    order = sorted(range(len(axes)), key=lambda k: ROLES.index(axes[k].role))
-    positions = {axis.name: taken[axis] for axis in axes if axis.role == CASE}
-    return _Block(view.transpose(order), sizes, positions)
+    return _Block(array, taken, sizes)
 
 
 def _widths(blocks: list[_Block]) -> tuple[int, ...]:
     """Each RAU's antennas, once it is known that the blocks fit together and within our limits."""
-    shapes = [(*map(len, b.positions.values()), b.sizes[RX], b.sizes[BAND]) for b in blocks]
+    shapes = [(*map(_count, b.cases.values()), b.sizes[RX], b.sizes[BAND]) for b in blocks]
     for i, shape in enumerate(shapes):
         if shape != shapes[0]:
             raise InputError(
@@ -227,7 +251,10 @@ def _widths(blocks: list[_Block]) -> tuple[int, ...]:
 
 def _matrices(block: _Block, wideband: bool) -> np.ndarray:
     cases, subcarriers, receive, raus, each, paths, halves = block.sizes.values()
-    array = parts.join(*np.moveaxis(block.entries, -1, 0)) if halves == 2 else block.entries
+    axes, runs = list(block.taken), list(block.taken.values())
+    entries = deferred.take(block.array, runs[: block.array.ndim]).reshape([*map(_count, runs)])
+    entries = entries.transpose(sorted(range(len(axes)), key=lambda k: ROLES.index(axes[k].role)))
+    array = parts.join(*np.moveaxis(entries, -1, 0)) if halves == 2 else entries
     shape = (cases, *[subcarriers] * wideband, receive, raus * each)
     if paths == 1:
         return array.reshape(shape)

@@ -6,14 +6,14 @@ import numpy as np
 
 from dasmodel.batch import ProblemBatch
 from dasmodel.naming import option
-from dasmodel.problem import full_power_snr
+from dasmodel.problem import full_power_snr, outline
 
 #: Below this SNR at full power, the channels are most likely raw path gains.
 _ABSURD_SNR_DB = -40.0
 #: Above this many bit/s/Hz, the floor was most likely meant for another bandwidth.
 _ABSURD_SPECTRAL_EFFICIENCY = 1e4
-#: Gains in dB lie mostly under the first, and path losses between the other two.
-_GAIN_DB, _LEAST_LOSS_DB, _MOST_LOSS_DB = -10.0, 40.0, 250.0
+#: With fewer entries than this, an antenna of a matrix typed by hand may well be real.
+_TELLING_ENTRIES = 3
 
 
 def about(batches: list[ProblemBatch], given: Collection[str]) -> Iterator[str]:
@@ -24,21 +24,38 @@ def about(batches: list[ProblemBatch], given: Collection[str]) -> Iterator[str]:
             f"{option('min_rate')} is far out of reach in the default 1 Hz: give "
             f"{option('bandwidth')}"
         )
-    if not any(batch.H.imag.any() for batch in batches):
-        yield from _decibels(np.concatenate([batch.H.real[batch.H != 0] for batch in batches]))
     if "noise_power" not in given:
         yield from _raw_gains(np.concatenate([full_power_snr(b, b.H) for b in batches]))
 
 
-def _decibels(entries: np.ndarray) -> Iterator[str]:
-    if not entries.size:
-        return
-    low, high = entries.min(), entries.max()
-    gains = np.median(entries) < _GAIN_DB and high < -_GAIN_DB and np.mean(entries < 0) > 0.9
-    if gains or _LEAST_LOSS_DB < low < high < _MOST_LOSS_DB:
+def of_real_numbers(batches: list[ProblemBatch], other_half: str | None) -> Iterator[str]:
+    """A true channel is complex. `other_half` names an array that looks like the rest of it."""
+    first = batches[0]
+    if any(batch.H.imag.any() for batch in batches):
+        yield from _real_antennas(first.H.reshape(-1, first.H.shape[-1]))
+    elif any(batch.H.any() for batch in batches):
+        signed = any((batch.H.real < 0).any() for batch in batches)
+        cause = (
+            f"{other_half} lies beside it and looks like its other half: give a real and an "
+            f"imaginary part to {option('variable')} together, with a comma between them"
+            if other_half
+            else f"They may be {'' if signed else 'power gains or '}decibels, or its columns may "
+            "be an index, a frequency, or real and imaginary parts"
+        )
         yield (
-            f"every entry is real and from {low:.3g} to {high:.3g}, so they may be decibels. "
-            "They are read as amplitudes: a gain of x dB is 10^(x/20)"
+            f"every entry is real{'' if signed else ' and positive or 0'}, and is read as an "
+            f"amplitude, for {outline(first)}. {cause}. Say what real numbers are with "
+            f"{option('values')}: amplitude, power or db"
+        )
+
+
+def _real_antennas(rows: np.ndarray) -> Iterator[str]:
+    real = np.flatnonzero(~rows.imag.any(axis=0) & (np.ptp(rows.real, axis=0) > 0))
+    if len(rows) >= _TELLING_ENTRIES and real.size:
+        yield (
+            f"every entry of transmit antenna {real[0]} (counting from 0) is real, unlike the "
+            "rest, so that column may be an index or a frequency: name it in a header such as "
+            f"rx,tx,h, or delete it. If it is an antenna, give {option('values', 'amplitude')}"
         )
 
 

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from dasmodel import units, validation
 from dasmodel.batch import ProblemBatch
-from dasmodel.channels import arrangement, plausibility
+from dasmodel.channels import arrangement, distances, plausibility, values
 from dasmodel.channels.arrangement import Cases
 from dasmodel.fields import FIELDS, PER_CASE
 from dasmodel.naming import option
-from dasmodel.parsing import contents
-from dasmodel.parsing.axes import BAND_AXES, CASE, PATH, Axis, parse_axes
+from dasmodel.parsing import contents, dimensions
+from dasmodel.parsing.axes import BAND_AXES, CASE, PATH, Axis
 from dasmodel.parsing.long import Labelled
+from dasmodel.parsing.request import Request
 from dasmodel.problem import Problem, full_power_snr, outline
 from dasmodel.storage import stored
 from dasmodel.validation import InputError
@@ -52,6 +52,19 @@ class ChannelFile(NamedTuple):
     antennas: tuple[int, ...] | None = None
     wideband: bool = False
     skip_bad: bool = False
+    values: str | None = None
+
+
+class _Channels(NamedTuple):
+    name: str
+    cases: list[Cases]
+    axes: list[Axis]
+    #: A saved problem's other arguments.
+    saved: dict[str, Any]
+    #: Whether it is known what real numbers stand for.
+    explained: bool = True
+    #: An array beside them that looks like their other part.
+    other_half: str | None = None
 
 
 def read(
@@ -63,6 +76,7 @@ def read(
     antennas: Iterable[int] | None = None,
     wideband: bool = False,
     skip_bad: bool = False,
+    values: str | None = None,
     **same: Any,
 ) -> ProblemBatch:
     """Read the problems in a channel file, as `mimo-das solve` does with the same options.
@@ -78,15 +92,20 @@ def read(
     variable : str, optional
         The array to read if there are several, or its two parts, as "h_real,h_imag".
     axes : str or iterable of str, optional
-        What each axis is, in order, as "rx,tx,case". A matrix is receive by transmit.
+        What each axis is, in order, as "rx,tx,case". By default they are what the file calls
+        them, or else a matrix is receive by transmit. "case=0:10" reads those positions alone, and
+        "subcarrier=1:7+10:16" two ranges.
     antennas : iterable of int, optional
         How the transmit antennas split into RAUs. By default there is one RAU.
     wideband : bool
         Whether the subcarriers are one problem, and share its limits.
     skip_bad : bool
         Whether to warn of cases with missing entries and leave them out, and not refuse the file.
+    values : {"amplitude", "power", "db"}, optional
+        What real entries are. Without it they are read as amplitudes, with a warning.
     **same
-        The other arguments of `ProblemBatch`, as numbers or as text with a unit.
+        The other arguments of `ProblemBatch`, as numbers or as text with a unit. `distances` may
+        also be a file, with a row for each case and a column for each RAU.
 
     Returns
     -------
@@ -113,7 +132,7 @@ def read(
         if not np.iterable(antennas) or isinstance(antennas, str):
             raise InputError(f"antennas is {antennas!r}: give one count per RAU, such as (4, 4, 2)")
         antennas = tuple(validation.whole_number("an entry of antennas", n) for n in antennas)
-    source = ChannelFile(Path(path), variable, axes, antennas, wideband, skip_bad)
+    source = ChannelFile(Path(path), variable, axes, antennas, wideband, skip_bad, values)
     heard: list[str] = []
     listener = Listener(lambda text: None, heard.append, heard.append)
     try:
@@ -156,8 +175,8 @@ def arguments(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]
                 raise InputError(
                     f"{named} is {value!r}, for each hertz: give {option('bandwidth')} too"
                 )
-            values = units.parse_list(named, value, kind, found.get("bandwidth", 1.0))
-            value = values[0] if len(values) == 1 else np.array(values)
+            listed = units.parse_list(named, value, kind, found.get("bandwidth", 1.0))
+            value = listed[0] if len(listed) == 1 else np.array(listed)
         if value is not None:
             found[name] = validation.amount(name, value) if name == "bandwidth" else value
     return found
@@ -165,8 +184,14 @@ def arguments(given: dict[str, Any], defaults: dict[str, Any]) -> dict[str, Any]
 
 def groups(source: ChannelFile, given: dict[str, Any], listener: Listener) -> list[Group]:
     """The file's good cases. `given` wins over a saved problem's values."""
-    with contents.reading(source.path):
-        name, cases, axes, saved = _channels(source, listener)
+    if source.values is not None:
+        validation.choice(option("values"), source.values, values.KINDS)
+    if file := distances.file_named(given.get("distances")):
+        given = given | {"distances": distances.read(file)}
+    request = Request(source.variable)
+    with contents.reading(source.path), contents.opened(source.path, request) as held:
+        name, cases, axes, saved, explained, other_half = _channels(source, held, request, listener)
+    del held  # and with it any array that was read whole
     same = arguments(given, saved)
     if same.setdefault("power_limits", same.get("total_power_limit")) is None:
         raise InputError(
@@ -174,10 +199,13 @@ def groups(source: ChannelFile, given: dict[str, Any], listener: Listener) -> li
         )
     total = sum(len(part.H) for part in cases)
     floors = validation.one_each(option("min_rate"), same.pop("min_rate", 0.0), total, "case")
-    distances = same.pop("distances", None)
-    by_case = distances is not None and validation.numbers("distances", distances).ndim == 2
-    if by_case and len(distances) != total:
-        raise InputError(f"distances has {len(distances)} rows: give one per case ({total})")
+    metres = same.pop("distances", None)
+    by_case = metres is not None and validation.numbers(option("distances"), metres).ndim == 2
+    if by_case and len(metres) != total:
+        raise InputError(
+            f"{option('distances')} has {len(metres)} rows: give one per case ({total}), with a "
+            "column for each RAU"
+        )
     empty = [None if c.fault else ProblemBatch(c.H[:0], c.antennas, **same) for c in cases]
     if axes:
         listener.inform(_summary(name, total, axes, [e for e in empty if e is not None]))
@@ -211,50 +239,58 @@ def groups(source: ChannelFile, given: dict[str, Any], listener: Listener) -> li
                 validation.frozen(part.H if good.all() else part.H[good]),
                 part.antennas,
                 min_rate=floors[labels["case"]],
-                distances=np.asarray(distances)[labels["case"]] if by_case else distances,
+                distances=np.asarray(metres)[labels["case"]] if by_case else metres,
                 **same,
             )
             found.append(Group(batch, labels))
     if not found:
         raise InputError("every case is bad, so there is nothing to solve")
-    if not saved:
-        for text in plausibility.about([batch for batch, _ in found], same.keys()):
-            listener.warn(text)
+    batches = [batch for batch, _ in found]
+    doubts = [] if explained else list(plausibility.of_real_numbers(batches, other_half))
+    for text in doubts + ([] if saved else list(plausibility.about(batches, same.keys()))):
+        listener.warn(text)
     return found
 
 
 def _channels(
-    source: ChannelFile, listener: Listener
-) -> tuple[str, list[Cases], list[Axis], dict[str, Any]]:
-    """The array's name, its cases and its axes; or a saved problem's case and other arguments."""
-    named = parse_axes(source.axes, wideband=True) if source.wideband and source.axes else []
-    screen = partial(arrangement.require_few_subcarriers, named)
-    found = contents.read(source.path, source.variable, screen)
+    source: ChannelFile, found: contents.Contents, request: Request, listener: Listener
+) -> _Channels:
+    """The cases of an open file, with nothing read that they do not need."""
     if contents.format_of(found) and source.variable is None:
-        problem = stored.restore(found)
-        if not isinstance(problem, Problem) or source.axes:
-            raise InputError(f"give channels, or a saved problem without {option('axes')}")
+        problem = stored.restore(contents.loaded(found))
+        if not isinstance(problem, Problem) or source.axes or source.values:
+            raise InputError(
+                f"give channels, or a saved problem without {option('axes')} or {option('values')}"
+            )
         saved = {name: getattr(problem, name) for name in FIELDS}
-        return "H", [Cases(problem.H[None], source.antennas or problem.antennas)], [], saved
+        only = Cases(problem.H[None], source.antennas or problem.antennas)
+        return _Channels("H", [only], [], saved)
     name, value = contents.choose(found, source.variable)
-    if other := contents.other_half(found, name):
-        listener.warn(
-            f"{name} is read alone, but {other} lies beside it and looks like its other half. "
-            f"Give a real and an imaginary part to {option('variable')} together, with a comma "
-            "between them"
-        )
-    axes, antennas = source.axes, source.antennas
+    antennas, kind, remarks = source.antennas, source.values, request.remarks
     if isinstance(value, Labelled):
         if value.antennas and antennas not in (None, value.antennas):
             raise InputError(
                 f"{option('antennas')} is {antennas} but its RAUs have {value.antennas}: drop it"
             )
-        axes, antennas = value.axes(axes), antennas or value.antennas
-        for remark in value.remarks:
-            listener.caution(remark)
-        value = np.asarray(value)
-    arranged = arrangement.arrange(name, value, axes, antennas, source.wideband, listener.warn)
-    return name, *arranged, {}
+        if value.from_decibels:
+            if kind not in (None, "db"):
+                raise InputError(f"its header says decibels: drop {option('values', kind)}")
+            kind = "amplitude"
+        text: str | None = value.axes(source.axes, listener.warn)
+        antennas, remarks, value = antennas or value.antennas, value.remarks, np.asarray(value)
+    else:
+        text = dimensions.axes(getattr(value, "dimensions", ()), source.axes, listener.warn)
+        if text != source.axes:
+            listener.inform(f"{name}: the axes are {text}, as the file names them")
+    for remark in remarks:
+        listener.caution(remark)
+    for warning in request.warnings:
+        listener.warn(warning)
+    cases, axes = arrangement.arrange(
+        name, value, text, antennas, source.wideband, listener.warn, request.trimmed
+    )
+    cases = values.as_amplitudes(cases, kind, axes)
+    return _Channels(name, cases, axes, {}, kind is not None, contents.other_half(found, name))
 
 
 def _varies(cases: list[Cases], axis: Axis) -> bool:
@@ -264,16 +300,16 @@ def _varies(cases: list[Cases], axis: Axis) -> bool:
 
 def _summary(name: str, total: int, axes: list[Axis], systems: list[ProblemBatch]) -> str:
     said = [f"{total:,} case{'s' * (total != 1)}"]
-    free = [axis for axis in axes if axis.role == CASE and (not axis.taken or axis.taken[1:])]
+    free = [axis for axis in axes if axis.role == CASE and not axis.is_single]
     if any(axis.word != "case" for axis in free):
         along = "position along " * any(axis.word == "case" for axis in free)
         names = ", ".join(axis.name for axis in free)
         said.append(f"a case for each {along}{' and '.join(names.rsplit(', ', 1))}")
     for axis in axes:
         if axis.taken:
-            rest = f"to {axis.taken[-1]}" if axis.taken[1:] else "alone"
-            said.append(f"{axis.name} {axis.taken[0]} {rest}")
-    if any(axis.role == PATH and (not axis.taken or axis.taken[1:]) for axis in axes):
+            runs = (f"{run[0]} to {run[-1]}" if run[1:] else str(run[0]) for run in axis.taken)
+            said.append(f"{axis.name} {' and '.join(runs)}{' alone' * axis.is_single}")
+    if any(axis.role == PATH and not axis.is_single for axis in axes):
         said.append("the paths are summed")
     shapes = list(dict.fromkeys(map(outline, systems)))
     more = [f"{len(shapes) - _SHAPES_SHOWN} more"] * (len(shapes) > _SHAPES_SHOWN)

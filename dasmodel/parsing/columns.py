@@ -14,7 +14,8 @@ from dasmodel.naming import option
 from dasmodel.numerals import MISSING, is_written_real, parse_cell
 from dasmodel.parsing import parts
 from dasmodel.parsing.headings import Kind, Meaning, meaning
-from dasmodel.validation import Complexes, InputError
+from dasmodel.parsing.request import Request
+from dasmodel.validation import InputError
 
 PARTS = (Kind.REAL, Kind.IMAGINARY, Kind.MAGNITUDE, Kind.PHASE)
 #: What pandas, R and spreadsheets call the column of row numbers.
@@ -25,8 +26,11 @@ EXAMPLE = "a row for each entry, under a header such as rx,tx,real,imag"
 _CONTINUOUS = ("time", "frequency", "subcarrier")
 #: Rounding may take a phase in radians this far past a full turn.
 _FULL_TURN = 2 * math.pi * 1.01
-#: Index columns fill at least this share of their grid, even where rows are missing or repeated.
-_FILLED = 0.75
+_NOTES = re.compile(r"notes?|comments?|remarks?|description", re.IGNORECASE)
+#: h12, H(1,2) or rx1_tx2.
+_ENTRY = re.compile(
+    r"[ghs][_ (\[]*(\d)[_, ]*(\d)[)\]]?|\D*?[rt]x_?(\d+)[_ -]*[rt]x_?(\d+)", re.IGNORECASE
+)
 
 
 class Column(NamedTuple):
@@ -38,6 +42,13 @@ class Column(NamedTuple):
     @property
     def is_text(self) -> bool:
         return self.values.dtype.kind == "U"
+
+    @property
+    def is_words(self) -> bool:
+        """Whether it is text with no number in it, nor a mistyped one."""
+        return self.is_text and all(
+            not cell or (cell[0].isalpha() and parse_cell(cell) is None) for cell in self.values
+        )
 
     @property
     def has_fractions(self) -> bool:
@@ -94,31 +105,33 @@ def are_a_matrix(columns: list[Column]) -> bool:
     return all(kind in (Kind.UNKNOWN, Kind.VALUE, Kind.REAL) for kind in kinds)
 
 
-def require_no_indices(matrix: Complexes, is_plain: Callable[[int], bool]) -> None:
-    """Refuse a long table that lacks the names to tell it by.
+def beside_a_matrix(columns: list[Column], request: Request) -> list[int]:
+    """Which columns are notes. The rest are antennas, with a warning if their names deny it."""
+    notes = [
+        k
+        for k, column in enumerate(columns)
+        if _NOTES.fullmatch(column.name) or (k > 0 and column.is_words)
+    ]
+    if notes:
+        request.remarks.append(left_out([columns[k] for k in notes]))
+    rest = [c for k, c in enumerate(columns) if k not in notes and not c.is_text]
+    rest = [column for column in rest if not UNNAMED.fullmatch(column.name)]
+    matches = [match for column in rest if (match := _ENTRY.fullmatch(column.name))]
+    entries = [[int(number) for number in match.groups() if number] for match in matches]
+    if len(entries) < max(2, len(rest)) or min(entries) not in ([0, 0], [1, 1]):
+        return notes
+    # One line of h11, h12 is that matrix, and h00, h01 may only count.
+    if len({row for row, _ in entries}) > 1 or (entries[0][0] and len(rest[0].values) > 1):
+        request.warnings.append(
+            f"its columns ({_listed(rest)}) are named as the entries of one matrix, with a case "
+            "on each line, but are read as transmit antennas: give a row for each entry, under a "
+            "header such as case,rx,tx,h"
+        )
+    return notes
 
-    `is_plain` says whether a column is written as real numbers.
-    """
-    rows, width = matrix.shape
-    is_whole = (np.isfinite(matrix) & (matrix == abs(matrix.real.round()))).all(axis=0)
-    whole = [k for k in np.flatnonzero(is_whole).tolist() if is_plain(k)]
-    for chosen in (whole, whole[1:], list(range(width - 2)), list(range(width - 1))):
-        if rows < 3 or not 2 <= len(chosen) < width or not set(chosen) <= set(whole):
-            continue
-        labels = [np.unique(matrix[:, k].real) for k in chosen]
-        others = np.delete(matrix, chosen, axis=1)
-        counting = all(a[0] <= 1 and a[-1] - a[0] == len(a) - 1 for a in labels)
-        distinct = len(np.unique(matrix[:, chosen].real, axis=0))
-        filled = distinct / max(rows, math.prod(map(len, labels)))
-        if (others != others.round()).any():
-            indexed = filled >= _FILLED and (counting or sum(len(a) > 1 for a in labels) > 1)
-        else:  # a small matrix of small integers fills a grid by chance
-            indexed = counting and filled >= _FILLED + 1 / rows and abs(others).max() > 2
-        if indexed:
-            raise InputError(
-                f"columns {', '.join(str(k + 1) for k in chosen)} look like indices, not antennas: "
-                f"give {EXAMPLE}. If they are gains, write 1 as 1+0i, or save the matrix as .npy"
-            )
+
+def left_out(columns: list[Column]) -> str:
+    return f"the channel is read without the column(s) {', '.join(repr(c.name) for c in columns)}"
 
 
 def holding_the_channel(columns: list[Column], asked: Sequence[str]) -> list[Column]:
@@ -207,7 +220,8 @@ def _no_channel(columns: list[Column]) -> InputError:
         return no_matrix(columns)
     return InputError(
         f"beside its indices it has {_listed(rest)}, which is no complex channel: name the columns "
-        "h, or real and imag, or magnitude (or magnitude_db) and phase_deg (or phase_rad)"
+        "h, or real and imag, or magnitude (or magnitude_db) and phase_deg (or phase_rad). For "
+        f"gains with no phase, give {option('variable')} and {option('values')}"
     )
 
 
@@ -224,8 +238,8 @@ def coefficients(chosen: list[Column], remark: Callable[[str], None]) -> np.ndar
             f"the column {first.name!r} is negative in places: if it is in dB, call it magnitude_db"
         )
     if len(chosen) == 1:
-        if first.meaning.kind in PARTS:
-            remark(f"the column {first.name!r} is read alone, as a channel with no other part")
+        if first.meaning.unit == "db":
+            remark(f"the column {first.name!r} is read as gains in dB, with no phase")
         return values
     if first.meaning.kind != Kind.MAGNITUDE:
         return parts.join(values, second.values)

@@ -26,8 +26,10 @@ def decode(data: bytes) -> str:
 
 def read_text(path: Path) -> str:
     with path.open("rb") as file:
-        data = file.read(MAX_TEXT_BYTES + 1)
-    if len(data) > MAX_TEXT_BYTES:
+        # A pipe has no size, and can only be counted as it is read.
+        size = path.stat().st_size
+        data = b"" if size > MAX_TEXT_BYTES else file.read(size or MAX_TEXT_BYTES + 1)
+    if max(size, len(data)) > MAX_TEXT_BYTES:
         raise InputError(f"text is limited to {MAX_TEXT_BYTES // 2**20} MiB: use .npy or .mat")
     return decode(data)
 

@@ -21,6 +21,7 @@ class Budget:
         if self.spent > MAX_DECODED_BYTES:
             raise InputError(
                 f"it decodes to {self.spent / 2**30:,.1f} GiB or more, above the limit of "
-                f"{MAX_DECODED_BYTES // 2**30} GiB: split it, or name one array with "
-                f"{option('variable')}"
+                f"{MAX_DECODED_BYTES // 2**30} GiB: name one array with {option('variable')}, and "
+                f"take a range in {option('axes')}, as case=0:10. Only HDF5, .mat v7.3, netCDF and "
+                ".npy can be read in part"
             )

@@ -10,7 +10,19 @@ import numpy as np
 from dasmodel.naming import option
 from dasmodel.numerals import parse_cell
 from dasmodel.parsing import columns as tables
-from dasmodel.parsing.axes import BAND_AXES, CASE, COMPLEX, RAU, ROLES, RX, SPATIAL, TX, parse_axes
+from dasmodel.parsing import dimensions
+from dasmodel.parsing.axes import (
+    BAND_AXES,
+    CASE,
+    COMPLEX,
+    PATH,
+    RAU,
+    ROLES,
+    RX,
+    SPATIAL,
+    TX,
+    parse_axes,
+)
 from dasmodel.parsing.columns import Column
 from dasmodel.parsing.headings import Kind
 from dasmodel.parsing.limits import Budget
@@ -18,6 +30,8 @@ from dasmodel.validation import InputError
 
 #: Names a row of the file, from its number among the table's rows.
 Place = Callable[[int], str]
+#: The units of a radio's clock, from the longest.
+_CLOCK = (r"\bframe|\bsfn", "sub.?frame", "slot", "symbol")
 
 
 class Index(NamedTuple):
@@ -41,8 +55,10 @@ class Labelled(np.ndarray):
     antennas: tuple[int, ...] | None
     #: What the reader assumed or left out.
     remarks: list[str]
+    #: Whether the header said so, and the entries have been converted.
+    from_decibels: bool
 
-    def axes(self, text: str | None) -> str:
+    def axes(self, text: str | None, warn: Callable[[str], None]) -> str:
         """The array's axes. Those in `text` go to their namesakes, then from left to right."""
         free, chosen, rest = sorted(self.indices, key=lambda index: index.order), {}, []
         for part in text.split(",") if text else ():
@@ -64,6 +80,16 @@ class Labelled(np.ndarray):
                 "rau, case"
             )
         takers = free if len(rest) == len(free) else unknown
+        words = {index.order: index.word for index in self.indices}
+        header = ",".join(words[order] or "?" for order in sorted(words))
+        ends = [order for order in chosen if words[order] in (RX, TX)]
+        if ends != sorted(ends):
+            warn(
+                f"{option('axes', text)} disagrees with the header's {header}, which is followed: "
+                "to swap rx and tx, swap their names in the header"
+            )
+        if any(map(dimensions.contradicts, (index.word for index in takers), rest)):
+            warn(f"{option('axes', text)} is followed, but the header has {header}: check both")
         chosen |= {index.order: part for index, part in zip(takers, rest, strict=True)}
         return ",".join(chosen.get(index.order, index.word) for index in self.indices)
 
@@ -90,29 +116,33 @@ def build(columns: list[Column], asked: Sequence[str], place: Place) -> Labelled
         for row in np.flatnonzero(np.isnan(column.values))[:1].tolist():
             remarks.append(f"{place(row)} has no number under {column.name!r}")
     used = {index.order for index in indices}
-    if ignored := [
-        repr(column.name)
-        for k, column in others.items()
-        if k not in used and not tables.UNNAMED.fullmatch(column.name)
-    ]:
-        remarks.append(f"the channel is read without the column(s) {', '.join(ignored)}")
+    ignored = [c for k, c in others.items() if k not in used]
+    if ignored := [column for column in ignored if not tables.UNNAMED.fullmatch(column.name)]:
+        remarks.append(tables.left_out(ignored))
 
-    indices, antennas = _within_raus(indices)
+    indices, antennas = _within_raus(_with_one_clock(indices))
     indices.sort(key=lambda index: ROLES.index(index.word if index.word in ROLES else CASE))
     shape = tuple(len(index.labels) for index in indices)
     Budget().spend(shape)
     codes = tuple(index.codes for index in indices)
-    if len(values) < math.prod(shape):
-        present = np.zeros(shape, bool)
-        present[codes] = True
-        first = np.unravel_index(np.argmin(present), shape)
+    present = np.zeros(shape, bool)
+    present[codes] = True
+    # Links differ in their numbers of paths, so only one with none is missing.
+    paths = tuple(k for k, index in enumerate(indices) if index.word == PATH)
+    linked = present.any(paths, keepdims=True)
+    if any((np.diff(present.view(np.int8), axis=k) > 0).any() for k in paths):
+        remarks.append("some links skip a path's number: only the paths that have rows are summed")
+    if not linked.all():
+        first = np.unravel_index(np.argmin(linked), linked.shape)
         lack = f"it has no row for {_entry(indices, first)}"
-        if all(index.word in SPATIAL for index in indices) or 4 * len(values) < present.size:
+        if all(index.word in SPATIAL for index in indices) or linked.mean() < 1 / 4:
             raise InputError(f"{lack}: give every entry a row, with 0 where there is no link")
-        remarks.append(f"{lack}; {present.size - len(values):,} missing in all")
+        remarks.append(f"{lack}; {np.count_nonzero(~linked):,} missing in all")
     array = np.full(shape, np.nan, np.complex128).view(Labelled)
+    array[linked & ~present] = 0
     array[codes] = values
     array.indices, array.antennas, array.remarks = indices, antennas, remarks
+    array.from_decibels = chosen[0].meaning.unit == "db"
     return array
 
 
@@ -186,13 +216,11 @@ def _stamps_rows(index: Index, indices: list[Index]) -> bool:
 
 
 def _word(index: Index, indices: list[Index]) -> str:
-    """Its axis, unless its name could mean an antenna or the device that has it."""
+    """Its axis, unless its name leaves a doubt, or another column has the same."""
     words = [other.word for other in indices]
-    if index.word == "transmitter":
-        return RAU if TX in words else ""
-    if index.word == "receiver":
-        return index.word if RX in words else ""
-    return "" if index.word in SPATIAL and words.count(index.word) > 1 else index.word
+    if index.word in SPATIAL and words.count(index.word) > 1:
+        return ""
+    return dimensions.settled(index.word, words)
 
 
 def _entry(indices: list[Index], positions: Sequence[int | np.integer]) -> str:
@@ -223,6 +251,30 @@ def _gaps(indices: list[Index]) -> list[str]:
     ]
 
 
+def _together(indices: list[Index], word: str) -> Index:
+    """One index, with a position for each combination of these that has a row."""
+    keys = _keys(indices)
+    rows = np.unique(keys, return_index=True)[1]
+    labels = np.array([_entry(indices, [index.codes[k] for index in indices]) for k in rows])
+    name = " and ".join(index.name for index in indices)
+    return Index(name, word, indices[-1].order, labels, keys)
+
+
+def _with_one_clock(indices: list[Index]) -> list[Index]:
+    """A frame and a slot are one time stamp, unless every frame has every slot."""
+    units = {
+        index.order: rank
+        for rank, unit in enumerate(_CLOCK)
+        for index in indices
+        if re.search(unit, index.name, re.IGNORECASE)
+    }
+    clock = sorted((i for i in indices if i.order in units), key=lambda index: units[index.order])
+    if _distinct(*clock) == math.prod(len(index.labels) for index in clock):
+        return indices
+    rest = [index for index in indices if index.order not in units]
+    return sorted([*rest, _together(clock, "time")], key=lambda index: index.order)
+
+
 def _within_raus(indices: list[Index]) -> tuple[list[Index], tuple[int, ...] | None]:
     """Antennas may be numbered across the RAUs, and RAUs may differ in size."""
     by_word = {index.word: index for index in indices}
@@ -238,6 +290,5 @@ def _within_raus(indices: list[Index]) -> tuple[list[Index], tuple[int, ...] | N
     if (counts == counts[0]).all():
         within = tx._replace(labels=np.arange(counts[0]), codes=keys % counts[0])
         return [*rest, within._replace(name=f"{tx.name} (from 0 in each {rau.name})")], None
-    labels = np.array([_entry([rau, tx], [rau.codes[k], tx.codes[k]]) for k in rows])
-    both = Index(f"{rau.name} and {tx.name}", TX, tx.order, labels, keys)
+    both = _together([rau, tx], TX)
     return [*(index for index in rest if index is not rau), both], tuple(counts.tolist())

@@ -3,7 +3,9 @@
 import struct
 import warnings
 import zlib
+from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +13,7 @@ import numpy as np
 import scipy.io
 import scipy.sparse
 
+from dasmodel.parsing import deferred
 from dasmodel.parsing.limits import Budget
 from dasmodel.parsing.request import Request
 from dasmodel.validation import InputError
@@ -19,6 +22,9 @@ _HEADER_BYTES = 128
 _COMPRESSED = 15
 #: The array class of a string, a table or another object, which has no dimensions.
 _OPAQUE = 17
+#: The array classes of numbers, and the flag of complex ones.
+_NUMERIC = dict(enumerate(("f8", "f4", "i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8"), start=6))
+_COMPLEX = 0x800
 #: Enough of a variable for its class, dimensions and name.
 _START_BYTES = 1024
 
@@ -30,31 +36,47 @@ class _Variable(NamedTuple):
     size: int = 0
     #: The class of an object, which SciPy cannot read.
     opaque: str = ""
+    #: That of an array of numbers.
+    dtype: np.dtype | None = None
 
 
 def read(path: Path, request: Request) -> dict[str, Any]:
     """Variables as arrays, strings, dicts (structs) and object arrays (cells)."""
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)
+    request.trimmed = True
+    with path.open("rb") as file:
         if scipy.io.matlab.matfile_version(file)[0]:
             listed = [variable for variable in _variables(path) if variable.name]
         else:
             listed = [_Variable(name, shape) for name, shape, _ in scipy.io.whosmat(file)]
-        names = request.wanted(variable.name for variable in listed)
-        wanted = [variable for variable in listed if variable.name in names]
-        entries, stored = Budget(), Budget()
-        for variable in wanted:
-            request.admit(variable.name, variable.shape)
-            entries.spend(variable.shape)
-            stored.spend([variable.size], 1)
-        loaded = scipy.io.loadmat(file, variable_names=[v.name for v in wanted if not v.opaque])
-    return {
-        name: f"a MATLAB {opaque}, not an array of numbers"
-        if opaque
-        else _plain(loaded[name], entries)
-        for name, _, _, opaque in wanted
-        if name[:2] != "__"
-    }
+    names = Counter(request.wanted(variable.name for variable in listed))
+    found: dict[str, Any] = {}
+    now, stored = [], Budget()
+    for name, shape, size, opaque, dtype in listed:
+        if name not in names or name[:2] == "__":
+            continue
+        if opaque:
+            found[name] = f"a MATLAB {opaque}, not an array of numbers"
+        elif dtype is not None and names[name] == 1 and deferred.can_wait(shape, dtype):
+            found[name] = deferred.indivisible(
+                shape, dtype, partial(_load_one, path, name), request.budget
+            )
+        else:
+            request.budget.spend(shape)
+            stored.spend([size], 1)
+            found[name] = None
+            now.append(name)
+    loaded = _load(path, now) if now else {}
+    return found | {name: _plain(loaded[name], request.budget) for name in now}
+
+
+def _load(path: Path, names: list[str]) -> dict[str, Any]:
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("error", scipy.io.matlab.MatReadWarning)
+        return scipy.io.loadmat(file, variable_names=names)
+
+
+def _load_one(path: Path, name: str) -> np.ndarray:
+    return _load(path, [name])[name]
 
 
 def _variables(path: Path) -> Iterator[_Variable]:
@@ -78,7 +100,9 @@ def _variables(path: Path) -> Iterator[_Variable]:
             else:
                 shape = tuple(np.frombuffer(next(elements), f"{order}i4").tolist())
                 inflated = struct.unpack(f"{order}II", tag)[1]
-                yield _Variable(next(elements).decode("latin1"), shape, inflated)
+                code = _NUMERIC.get(flags & 0xFF)
+                dtype = np.result_type(code, *["c8"] * bool(flags & _COMPLEX)) if code else None
+                yield _Variable(next(elements).decode("latin1"), shape, inflated, dtype=dtype)
             file.seek(position + 8 + size)
 
 
@@ -97,8 +121,7 @@ def _elements(data: bytes, order: str) -> Iterator[bytes]:
 
 def _plain(value: Any, budget: Budget) -> Any:
     if scipy.sparse.issparse(value):
-        budget.spend(value.shape)
-        return value.toarray()
+        return deferred.indivisible(value.shape, value.dtype, value.toarray, budget)
     if not isinstance(value, np.ndarray) or isinstance(value, scipy.io.matlab.MatlabOpaque):
         return None
     if value.dtype.names:

@@ -1,15 +1,21 @@
 """Classic netCDF files, and the attributes by which any netCDF variable is packed and masked."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from dasmodel.parsing.limits import Budget
+from dasmodel.parsing import deferred
 from dasmodel.parsing.request import Request
 
+#: Those that `unpack` heeds.
+ATTRIBUTES = (
+    "_FillValue", "missing_value", "valid_range", "valid_min", "valid_max", "_Unsigned",
+    "scale_factor", "add_offset",
+)  # fmt: skip
 #: What an entry that was never written holds, unless `_FillValue` says otherwise. Bytes have none.
 _DEFAULT_FILLS = {
     "i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295,
@@ -21,18 +27,24 @@ _DEFAULT_FILLS = {
 def read(path: Path, request: Request) -> dict[str, Any]:
     import scipy.io
 
-    budget, tree = Budget(), {}
-    # The file is mapped, so nothing is allocated until a variable is copied.
+    stream = request.files.enter_context(path.open("rb"))
+    # SciPy maps the file, which tells where each variable lies and reads none.
     with scipy.io.netcdf_file(path) as file:
-        for name in request.wanted(file.variables):
-            request.admit(name, file.variables[name].shape)
-            budget.spend(file.variables[name].shape)
-            tree[name] = _copied(file.variables[name])
-    return tree
+        return {n: _variable(file.variables[n], stream) for n in request.wanted(file.variables)}
 
 
-def _copied(variable: Any) -> np.ndarray:
-    return unpack(variable.data.copy(), lambda name: getattr(variable, name, None), netcdf=True)
+def _variable(variable: Any, stream: IO[bytes]) -> deferred.Array | str:
+    """It keeps no hold on the map, which could not be closed otherwise."""
+    attributes = {name: getattr(variable, name, None) for name in ATTRIBUTES}
+    unpacked = partial(unpack, attribute=attributes.get, netcdf=True)
+    data = mapped = variable.data
+    if not deferred.can_wait(data.shape, data.dtype):
+        return "text" if data.dtype.kind == "S" else unpacked(data.copy())
+    while isinstance(mapped.base, np.ndarray):
+        mapped = mapped.base
+    offset = data.ctypes.data - mapped.ctypes.data
+    stored = deferred.in_file(stream, offset, data.shape, data.strides, data.dtype)
+    return replace(stored.then(unpacked), dimensions=variable.dimensions)
 
 
 def unpack(stored: np.ndarray, attribute: Callable[[str], Any], netcdf: bool) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Parquet tables: long ones, or a matrix with a column for each transmit antenna."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,12 @@ import pyarrow.parquet as pq
 from dasmodel.parsing import columns as tables
 from dasmodel.parsing import long
 from dasmodel.parsing.limits import Budget
+from dasmodel.parsing.request import Request
 from dasmodel.validation import InputError
 
 
-def read(path: Path, asked: Sequence[str]) -> np.ndarray:
+def read(path: Path, request: Request) -> np.ndarray:
+    asked = request.given
     with path.open("rb") as stream:
         file = pq.ParquetFile(stream)
         Budget().spend((file.metadata.num_rows, file.metadata.num_columns))
@@ -22,27 +23,28 @@ def read(path: Path, asked: Sequence[str]) -> np.ndarray:
         table = file.read(kept if lists else None).flatten()
     names, values = table.column_names, [_values(column) for column in table.columns]
     # pandas keeps an evenly spaced index in the metadata alone.
+    counted = []
     for index in (file.schema_arrow.pandas_metadata or {}).get("index_columns", ()):
         if isinstance(index, dict) and index["name"] is not None:
-            names.append(str(index["name"]))
-            values.append(np.arange(file.metadata.num_rows))
+            counted.append(name := str(index["name"]))
+            names.append(name)
+            values.append(index["start"] + index["step"] * np.arange(file.metadata.num_rows))
     if not file.metadata.num_rows or not (names or lists):
         raise InputError("it holds no numbers")
     columns = tables.named(names, values)
     if lists and all(c.meaning.kind not in tables.PARTS for c in columns) and not asked:
         raise tables.holds_lists(f"the column {lists[0]!r}")
-    if asked or not tables.are_a_matrix(columns):
+    if asked or not (request.as_matrix or tables.are_a_matrix(columns)):
         return long.build(columns, asked, lambda row: f"row {row}")
 
-    columns = [column for column in columns if not tables.UNNAMED.fullmatch(column.name)]
-    columns = columns[columns[0].is_text :]
+    columns = [c for c in columns if not tables.UNNAMED.fullmatch(c.name) and c.name not in counted]
+    notes = tables.beside_a_matrix(columns, request)
+    columns = [c for k, c in enumerate(columns) if k not in notes and (k > 0 or not c.is_text)]
     if text := [column.name for column in columns if column.is_text]:
         raise InputError(f"the column {text[0]!r} holds text: give numbers, or delete it")
     if not columns:
         raise InputError("it holds no numbers")
-    matrix = np.stack([column.values for column in columns], axis=1, dtype=np.complex128)
-    tables.require_no_indices(matrix, lambda k: columns[k].values.dtype.kind != "c")
-    return matrix
+    return np.stack([column.values for column in columns], axis=1, dtype=np.complex128)
 
 
 def _is_list(kind: pa.DataType) -> bool:

@@ -1,21 +1,31 @@
-"""What `variable` asks of a file, so that the rest can be left unread."""
+"""One reading of a file: what is asked of it, so that the rest can be left, and what it says."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from contextlib import ExitStack
 
 from dasmodel.parsing import parts
-
-#: Refuses an array by its shape alone.
-Screen = Callable[[tuple[int, ...]], None]
+from dasmodel.parsing.limits import Budget
 
 
 class Request:
-    def __init__(self, variable: str | None, screen: Screen | None = None) -> None:
-        self._screen = screen
+    def __init__(self, variable: str | None = None, as_matrix: bool = False) -> None:
+        self.variable = variable
+        #: Whether a table is a matrix, whatever its header says.
+        self.as_matrix = as_matrix
         pieces = variable.split(",") if variable else []
         #: As they were typed: none, an array's name, or those of its two parts.
         self.given = [piece.strip() for piece in pieces]
         #: With a dot between a struct or a group and its member.
         self.names = [name.strip("/").replace("/", ".") for name in self.given]
+        #: For what has to be read whole.
+        self.budget = Budget()
+        #: What stays open for the arrays that are deferred.
+        self.files = ExitStack()
+        #: Whether MATLAB or Octave wrote it, which drop last axes of length 1.
+        self.trimmed = False
+        #: What the reader assumed or left out, and what looks like a mistake.
+        self.remarks: list[str] = []
+        self.warnings: list[str] = []
 
     def wanted(self, present: Iterable[str]) -> list[str]:
         """Of a file's top-level names: those asked for and their other halves, or else all."""
@@ -23,11 +33,6 @@ class Request:
         if not asked or not asked.issubset(present):
             return present
         return [n for n in present if n in asked or any(parts.are_halves(n, a) for a in asked)]
-
-    def admit(self, name: str, shape: tuple[int, ...]) -> None:
-        """Called with an array's header, before its entries are read."""
-        if self._screen and (not self.names or name in self.names):
-            self._screen(shape)
 
     def leads_through(self, name: str) -> bool:
         return any(f"{asked}.".startswith(f"{name}.") for asked in self.names)

@@ -2,16 +2,17 @@
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice, zip_longest
 from typing import NamedTuple
 
 import numpy as np
 
-from dasmodel.numerals import MISSING, is_written_real, parse_cell, plain
+from dasmodel.numerals import MISSING, parse_cell, plain
 from dasmodel.parsing import columns as tables
 from dasmodel.parsing import long
 from dasmodel.parsing.headings import Kind, meaning
+from dasmodel.parsing.request import Request
 from dasmodel.validation import InputError
 
 #: In order of preference. A semicolon or tab leaves the comma free to be a decimal mark.
@@ -23,6 +24,14 @@ _SPACED_SIGN = re.compile(r"(?<=[\w.]) *([+-]) +(?=[\w.])")
 _WORD = re.compile(r"^[^\W\d]|[^\W\d]{2}")
 #: A row of units under the names does not replace them.
 _UNIT = re.compile(r"[(\[]?(db|deg|rad|°)[)\]]?", re.IGNORECASE)
+#: A quoted cell may run over several lines. A quote in a comment opens none.
+_QUOTED = re.compile(
+    r'^ *(?:[#%!]|//).*|(?<![^\n,;\t| ])"(?:[^"]++|"")*+"(?![^\n,;\t| ])', re.MULTILINE
+)
+#: How an analyser closes its data.
+_END = re.compile(r'[ "]*end( +[a-z]\w*)*[ \t,;"]*', re.IGNORECASE)
+#: As Python writes a float or a complex number: never as a bare whole number, and never with i.
+_PYTHONS = re.compile(r"-?\d+([.,]\d+|([.,]\d+)?e[+-]\d+)|\(.+j\)|[^(]+j")
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
 
@@ -31,26 +40,32 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def parse_table(text: str, asked: Sequence[str] = ()) -> np.ndarray:
-    """A matrix, or a long table's `Labelled` array. `asked` names the channel's columns in that."""
+def parse_table(text: str, request: Request | None = None) -> np.ndarray:
+    """A matrix, or a long table's `Labelled` array, whose columns the request may name."""
+    request = request or Request()
+    asked = request.given
     lines: list[tuple[int, str]] = []
     comment = None
-    for number, line in enumerate(plain(text).split("\n"), start=1):
+    for number, line in _lines(plain(text)):
         if _MATLAB_DISPLAY.match(line):
             raise InputError(f"line {number} is from MATLAB's display: export with writematrix")
         if marker := _COMMENT.match(line):
             comment = comment if lines else Row(number, [line[marker.end() :].strip()])
         elif line.strip(' \t,;"'):
             lines.append((number, line))
+    if lines and _END.fullmatch(lines[-1][1]):
+        lines.pop()
     sample = [line for _, line in lines[-_LINES_SAMPLED:]]
     delimiter = max(_DELIMITERS, key=lambda candidate: _fit(sample, candidate))
     rows = [Row(number, _split(line, delimiter)) for number, line in lines]
 
-    names, body = _named(rows, comment, delimiter, asked)
+    names, body = _named(rows, comment, delimiter, asked, sample[-1:])
+    padded = all(line.rstrip(" ").endswith(delimiter) for line in sample[-1:])
     if names:
         cells = islice(zip_longest(names, *(row.cells for row in body), fillvalue=""), len(names))
         columns = tables.named(names, [tables.parse(column[1:]) for column in cells])
-        if (asked and set(asked) <= set(names)) or not tables.are_a_matrix(columns):
+        is_matrix = request.as_matrix or tables.are_a_matrix(columns)
+        if (asked and set(asked) <= set(names)) or not is_matrix:
             if longer := next((row for row in body if len(row.cells) > len(names)), None):
                 raise InputError(
                     f"line {longer.line} has {len(longer.cells)} entries and the header has "
@@ -58,19 +73,31 @@ def parse_table(text: str, asked: Sequence[str] = ()) -> np.ndarray:
                 )
             _require_one_decimal_mark(body, delimiter)
             return long.build(columns, asked, lambda row: f"line {body[row].line}")
+        if notes := tables.beside_a_matrix(columns, request):
+            rows = [
+                Row(line, [cell for k, cell in enumerate(cells) if k not in notes] or [""])
+                for line, cells in (Row(body[0].line - 1, names), *body)
+            ]
 
     if sample and tables.LIST.search(sample[-1]):
         raise tables.holds_lists(f"a column on line {lines[-1][0]}")
-    padded = all(line.rstrip(" ").endswith(delimiter) for line in sample[-1:])
-    rows = _without_labels(rows, padded)
+    rows = _without_labels(rows, padded, request)
     _require_one_decimal_mark(rows, delimiter)
-    matrix = np.array([_values(row, rows[0]) for row in rows], np.complex128)
-    tables.require_no_indices(matrix, lambda k: all(is_written_real(row.cells[k]) for row in rows))
-    return matrix
+    return np.array([_values(row, rows[0]) for row in rows], np.complex128)
+
+
+def _lines(text: str) -> Iterator[tuple[int, str]]:
+    """Each row's text, and the number of the line on which it starts."""
+    if '"' in text:
+        text = _QUOTED.sub(lambda cell: cell[0].replace("\n", "\0"), text)
+    number = 1
+    for line in text.split("\n"):
+        yield number, line.replace("\0", " ")
+        number += 1 + line.count("\0")
 
 
 def _named(
-    rows: list[Row], comment: Row | None, delimiter: str, asked: Sequence[str]
+    rows: list[Row], comment: Row | None, delimiter: str, asked: Sequence[str], last: list[str]
 ) -> tuple[list[str], list[Row]]:
     """The columns' names and the rows under them, if there is a header."""
     with_numbers = [row for row in rows[-_LINES_SAMPLED:] if _has_digits(row)]
@@ -81,7 +108,9 @@ def _named(
             header = header if header and any(map(_UNIT.fullmatch, row.cells)) else row
         elif len(row.cells) >= width:
             break
-    exact = header is not None and len(header.cells) == width
+    # The `last` line's empty cells count too, as under a column of notes.
+    widths = (width, *(line.count(delimiter) + 1 for line in last if delimiter != " "))
+    exact = header is not None and len(header.cells) in widths
     if header is None and comment:  # as from numpy.savetxt
         ways = (_split(comment.cells[0], mark) for mark in (delimiter, *_DELIMITERS))
         header = next((Row(comment.line, cells) for cells in ways if len(cells) == width), None)
@@ -142,7 +171,7 @@ def _counts_up(cells: list[str], starts: tuple[int, ...]) -> bool:
     return any(cells == [str(start + k) for k in range(len(cells))] for start in starts)
 
 
-def _without_labels(rows: list[Row], padded: bool) -> list[Row]:
+def _without_labels(rows: list[Row], padded: bool, request: Request) -> list[Row]:
     """Drop titles and headers above the numbers, and a column of names to their left.
 
     `padded` says that the last line ends in an empty cell.
@@ -164,10 +193,20 @@ def _without_labels(rows: list[Row], padded: bool) -> list[Row]:
 
     # Whole numbers that count up beside fractions are more likely labels than gains.
     fractions = any(not cell.lstrip("+-").isdigit() for row in rows[1:] for cell in row.cells[1:])
-    if fractions and not header and _counts_up(rows[0].cells, (0,)):
-        raise InputError(
-            f"line {rows[0].line} may be column numbers or data: delete it, or write its 0 as 0.0"
-        )
+    if not header and _counts_up(rows[0].cells, (0,)):
+        below = [cell for row in rows[1:] for cell in row.cells]
+        bracketed = any(cell.startswith("(") for cell in below)
+        if (fractions or bracketed) and all(map(_PYTHONS.fullmatch, below)):  # so pandas wrote it
+            if not bracketed:
+                request.remarks.append(
+                    f"line {rows[0].line} is read as column numbers: if not, write its 0 as 0.0"
+                )
+            return rows[1:]
+        if fractions:
+            raise InputError(
+                f"line {rows[0].line} may be column numbers or data: delete it, or write its 0 "
+                "as 0.0"
+            )
     if fractions and header and _counts_up([row.cells[0] for row in rows], (0, 1)):
         raise InputError(
             f"the column {header.cells[0]!r} may be row numbers or data: delete it, or the header"

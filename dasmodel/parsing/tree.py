@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dasmodel.parsing import parts
+from dasmodel.parsing import deferred, parts
+from dasmodel.parsing.deferred import Array, Deferred
 from dasmodel.validation import InputError
 
 _PARTS = {"real", "imag"}
@@ -55,7 +56,7 @@ def _fields(cell: np.ndarray) -> list[str]:
     for item in leaves(cell):
         if isinstance(item, dict):
             keys |= item
-        elif not isinstance(item, np.ndarray) or item.size:
+        elif not isinstance(item, Array) or item.size:
             return []
     return [] if keys.keys() == _PARTS else list(keys)
 
@@ -67,15 +68,15 @@ def _complex(value: dict[str, Any], name: str) -> Any:
     return joined(value["real"], value["imag"], *names)
 
 
-def joined(real: Any, imaginary: Any, *names: str) -> np.ndarray:
+def joined(real: Any, imaginary: Any, *names: str) -> Array:
     """Two arrays, or two cells of arrays, as the parts of one."""
-    real, imaginary = np.asarray(real), np.asarray(imaginary)
+    real, imaginary = (a if isinstance(a, Deferred) else np.asarray(a) for a in (real, imaginary))
     cells = is_cell(real) and is_cell(imaginary)
     for name, array in zip(names, (real, imaginary), strict=True):
         if array.dtype.kind == "c":
             raise InputError(f"{name} is complex already: give it alone")
         if array.dtype.kind not in "iuf" and not (
-            cells and all(isinstance(item, np.ndarray) for item in array.flat)
+            cells and all(isinstance(item, Array) for item in array.flat)
         ):
             raise InputError(f"{name} holds text or null: give real numbers, without quotes")
     if real.shape != imaginary.shape:
@@ -83,8 +84,23 @@ def joined(real: Any, imaginary: Any, *names: str) -> np.ndarray:
             f"{names[0]} has shape {real.shape} and {names[1]} {imaginary.shape}: give one shape"
         )
     if not cells:
-        return parts.join(real, imaginary)
+        return _joined_numbers(real, imaginary, *names)
     result = np.empty(real.shape, object)
     for index in np.ndindex(real.shape):
         result[index] = joined(real[index], imaginary[index], *names)
     return result
+
+
+def _joined_numbers(real: Array, imaginary: Array, *names: str) -> Array:
+    if isinstance(real, np.ndarray) and isinstance(imaginary, np.ndarray):
+        return parts.join(real, imaginary)
+    one, other = (getattr(array, "dimensions", ()) for array in (real, imaginary))
+    if one != other and sorted(one) == sorted(other):
+        raise InputError(
+            f"{names[0]} has the dimensions {one} and {names[1]} {other}: give both one order"
+        )
+
+    def fetch(box: deferred.Box) -> np.ndarray:
+        return parts.join(deferred.part(real, box), deferred.part(imaginary, box))
+
+    return Deferred(real.shape, np.dtype(complex), fetch, one or other)

@@ -60,7 +60,7 @@ def test_any_numeric_type_is_taken(dtype):
         ({"channels": [[[1]]] * 1025}, "1,025 RAUs"),
         ({"channels": [np.broadcast_to(1, (1, 10**10))]}, "transmit antennas: give 1 to 8,192"),
         ({"channels": [np.ones((257, 1))]}, "257 receive antennas"),
-        ({"channels": [np.broadcast_to(1, (10**9, 1, 1))]}, "subcarriers: give 1 to 16,384"),
+        ({"channels": [np.broadcast_to(1, (10**9, 1, 1))]}, "subcarriers: give 1 to 1,048,576"),
         ({"channels": [np.broadcast_to(1, (4096, 256, 8192))]}, "entries in one problem"),
         ({"channels": [[H, H], [H]]}, "the same subcarriers"),
         ({"total_power_limit": -1}, "total_power_limit is -1"),

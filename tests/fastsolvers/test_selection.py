@@ -255,7 +255,7 @@ def test_a_long_search_shows_its_incumbent(strategy, words, capsys, monkeypatch)
     ("problem", "arguments", "remedy"),
     [
         (Cell(raus=23).drop(), {"strategy": "exhaustive"}, "use 'exact'"),
-        (Problem([[[1.0]]], 1.0), {"strategy": "distance"}, "distances is None"),
+        (Problem([[[1.0]]], 1.0), {"strategy": "distance"}, "distances is missing"),
         (Cell().drop(), {"strategy": "norm", "node_limit": 3}, "apply to 'exact'"),
         (Problem([[[1.0]]] * 2, 1.0, rf_chain_power=0, static_power=[1, 0]), {}, "RAU 1 has no"),
     ],

@@ -12,7 +12,11 @@ import fastsolvers
 from tests.known import ROOT
 
 FIELD = ROOT / "tests" / "cases" / "field"
-LINES = [json.loads(line) for line in (FIELD / "expected.jsonl").read_text("utf-8").splitlines()]
+LINES = [
+    json.loads(line)
+    for name in ("expected.jsonl", "expected-more.jsonl")
+    for line in (FIELD / name).read_text("utf-8").splitlines()
+]
 #: Each expected cause, in the words of our message.
 CAUSES = {
     "polar_columns.csv": "phases and amplitudes .*not a column for each antenna",
@@ -25,18 +29,28 @@ CAUSES = {
     "merged.mat": "names 3 axes.*which has 2",
     "mostly_blocked.npy": "SNR at full power is very low.*noise.power",
     "decibels.npy": "may be decibels",
+    "uplink_long.csv": "tx,rx'? disagrees with the header's rx,tx.*swap their names",
+    "numbered_pairs.csv": "every entry is real.*an index.*real and imaginary parts",
+    "entry_columns.csv": "named as the entries of one matrix, with a case on each line",
+    "power_gains.mat": "every entry is real and positive.*may be power gains",
+    "one_tx_dropped.mat": "MATLAB drops a last axis of length 1",
+    "crowded.mat": r"holds 'H' \(2 x 3 complex128\).*choose one with .*variable",
 }
+#: What is said of a file that is read as expected.
+REMARKS = {"python2.npy": "every entry is real"}
 
 
-def lines(key):
+def lines(*keys):
     return pytest.mark.parametrize(
-        "line", [line for line in LINES if key in line], ids=lambda line: line["file"]
+        "line", [line for line in LINES if line.keys() & keys], ids=lambda line: line["file"]
     )
 
 
 def read(line):
-    words = line["options"].split()
-    keywords = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=True)}
+    flags = (flag.split() for flag in line["options"].split("--")[1:])
+    keywords = {name.replace("-", "_"): "".join(value) or True for name, *value in flags}
+    if "antennas" in keywords:
+        keywords["antennas"] = map(int, keywords["antennas"].split(","))
     return dasmodel.read(FIELD / line["file"], 1.0, **keywords)
 
 
@@ -45,19 +59,21 @@ def solve(command, line):
 
 
 def test_every_line_is_tested():
-    assert all(len(line.keys() & {"H", "refusal", "warning"}) == 1 for line in LINES)
+    assert all(len(line.keys() & {"H", "refusal", "warning", "message"}) == 1 for line in LINES)
 
 
 @lines("H")
 def test_what_is_read(command, line):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        warnings.filterwarnings("ignore", "each frequency is a problem of its own")
+        warnings.filterwarnings("ignore", "each (frequency|subcarrier) is a problem of its own")
+        if remark := REMARKS.get(line["file"]):
+            warnings.filterwarnings("ignore", remark)
         batch, finished = read(line), solve(command, line)
     expected = np.array(line["H"]["real"]) + 1j * np.array(line["H"]["imag"])
     assert (batch.H.shape, list(batch.antennas)) == (expected.shape, line["antennas"])
     assert np.allclose(batch.H, expected, rtol=1e-12, atol=0)
-    assert "warning" not in finished.err
+    assert finished.err.count("warning") == bool(remark)
     rates = [row["rate"] for row in finished.objects]
     assert rates == fastsolvers.solve_batch(batch).rate.tolist()
 
@@ -69,7 +85,7 @@ def test_what_is_refused(command, line):
         read(line)
 
 
-@lines("warning")
+@lines("warning", "message")
 def test_what_brings_a_warning(command, line):
     finished = solve(command, line)
     assert finished.code == 0

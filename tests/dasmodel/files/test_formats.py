@@ -145,7 +145,7 @@ with h5py.File("h.h5", "w") as file:
     with h5py.File(tmp_path / "h.h5", "a") as file:
         unknown = {"compression": 40000, "allow_unknown_filter": True, "chunks": (2, 3)}
         file.create_dataset("G", (2, 3), float, **unknown).id.write_direct_chunk((0, 0), b"packed")
-    assert np.array_equal(matrix(tmp_path / "h.h5"), np.ones((20, 30)))
+    assert np.array_equal(matrix(tmp_path / "h.h5", values="amplitude"), np.ones((20, 30)))
     with pytest.raises(InputError, match="HDF5 plugin 40000"):
         matrix(tmp_path / "h.h5", variable="G")
 
@@ -171,7 +171,7 @@ def test_other_formats_are_named_whatever_their_suffix(tmp_path, data, cause):
 @pytest.mark.parametrize("title", ["PK", "PAR1", "CDF", "x" * 126 + "IM", "# H"])
 def test_text_that_starts_like_another_format(tmp_path, title):
     (tmp_path / "h.mat").write_text(f"{title}\n1,2\n", encoding="utf-8")
-    assert matrix(tmp_path / "h.mat").tolist() == [[1, 2]]
+    assert matrix(tmp_path / "h.mat", values="amplitude").tolist() == [[1, 2]]
 
 
 @pytest.mark.parametrize(

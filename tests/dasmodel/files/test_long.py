@@ -1,7 +1,6 @@
-"""A long table is read rightly or refused. It is never taken for a matrix."""
+"""A long table is read rightly or refused. Without a header it brings a warning."""
 
 import contextlib
-import io
 import warnings
 
 import numpy as np
@@ -116,13 +115,15 @@ def test_a_repeated_or_missing_row_is_refused(tmp_path_factory, table, separator
             quietly(write(frame[1:], path, separator, index), wideband=wideband)
 
 
-@given(st.integers(1, 3), st.integers(3, 4), st.integers(0, 1), st.sampled_from(["", "a,b,c,d"]))
-def test_without_names_it_is_refused(rx, tx, first, header):
-    H = gaussian(rx, tx).ravel()
-    rows = np.column_stack([*np.indices((rx, tx)).reshape(2, -1) + first, H.real, H.imag])
-    np.savetxt(text := io.StringIO(), rows, delimiter=",", header=header, comments="")
-    with pytest.raises(InputError, match="look like indices"):
-        parse_table(text.getvalue())
+@pytest.mark.parametrize("header", ["", "a,b,c,d"])
+@pytest.mark.parametrize("joined", [False, True])
+def test_without_names_it_brings_a_warning(tmp_path, header, joined):
+    H = gaussian(2, 3).ravel()
+    values = [H, H] if joined else [H.real, H.imag]
+    rows = np.column_stack([*np.indices((2, 3)).reshape(2, -1), *values])
+    np.savetxt(tmp_path / "t.csv", rows, delimiter=",", header=header, comments="")
+    with pytest.warns(UserWarning, match="is real.*may be an index"):
+        dasmodel.read(tmp_path / "t.csv", 1.0)
 
 
 @given(st.text("0123.-,,,,\n\n\nabi", max_size=40), st.sampled_from(["rx,tx,h", "k,ap,mag,phase"]))
@@ -156,6 +157,11 @@ def read(tmp_path):
         ("sc,freq,tx,h / 0,2.4,0,1 / 1,2.5,0,2", {}, [[[1]], [[2]]]),
         ("time,tx,h / 0.1,0,1 / 0.2,1,2", {}, [[[1, 2]]]),
         ("ue,tx,h / 0,0,1 / 0,1,2 / 1,0,3", {"skip_bad": True}, [[[1, 2]]]),
+        ("rx,tx,h,notes / 0,0,1,checked twice / 0,1,2,", {}, [[[1, 2]]]),
+        ("rx,tx,h,notes / 0,0,1, / 0,1,2,", {}, [[[1, 2]]]),
+        ('tx,h,notes / 0,1,"one / # 1,5 / two" / 1,2,', {}, [[[1, 2]]]),
+        ("slot,frame,tx,h / 3,2,0,3 / 9,1,0,1 / 2,2,0,2", {}, [[[1]], [[2]], [[3]]]),
+        ("tx,path,h / 0,0,1 / 1,0,3 / 1,1,4", {}, [[[1, 7]]]),
     ],
 )
 def test_less_usual_tables(read, text, keywords, H):
@@ -182,6 +188,8 @@ def test_raus_may_differ_in_size(read):
         ("rx,rx_ant,h / 0,0,1 / 0,1,3 / 1,0,1 / 1,1,3", "index columns are"),
         ("receiver,transmitter,h / 0,0,1 / 0,1,3", "index columns are"),
         ("ue,rx,h / 0,0,1 / 1,1,2", "missing entry"),
+        ("rx,tx,path,h / 0,0,0,1 / 0,0,1,1 / 0,1,0,2 / 1,0,0,3", "missing entry"),
+        ('ap,h / "a / b",1 / c,x', "line 4 has 'x'"),
         ("rx,tx,h / 0,0,1 / ,1,2", "line 3 has no 'rx'"),
         ("rx,tx,re,im / 0,0,1,2 / 0,1,3,x", "line 3 has 'x' under 'im'"),
         ("tx,mag,phase / ,dB,deg / 0,3,1 / 1,2,2", "line 2 has 'dB' under 'mag'"),
@@ -203,7 +211,9 @@ def test_what_could_be_misread_is_refused(read, text, cause):
     [
         ("tx,mag,phase\n0,1,1.5\n1,1,3", "'phase' is read as radians"),
         ("tx,re,im,scale\n0,1,2,8\n1,3,4,9", "without the column.*'scale'"),
-        ("tx,h\n0,1\n2,3", "'tx' skips from 0 to 2"),
+        ("tx,h\n0,1i\n2,3", "'tx' skips from 0 to 2"),
+        ("tx,path,h\n0,1,1i\n1,0,3\n1,1,4", "skip a path's number"),
+        ("a,b,where\n1i,2,by the door\n3,4,\n", "without the column.*'where'"),
     ],
 )
 def test_what_is_assumed_is_said(tmp_path, text, remark):

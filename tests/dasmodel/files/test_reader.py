@@ -1,8 +1,5 @@
 """`dasmodel.read`, beyond the formats."""
 
-import tracemalloc
-
-import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -49,17 +46,6 @@ def test_separate_subcarriers_bring_a_warning(read):
     assert np.array_equal(read(STACK, 1, axes="subcarrier,rx,tx", wideband=True).H, [STACK])
 
 
-@pytest.mark.parametrize("entries", [-70 + 5 * STACK[0].real, 100 + 5 * STACK[0].real])
-def test_gains_and_losses_in_decibels_bring_a_warning(read, entries):
-    with pytest.warns(UserWarning, match="may be decibels"):
-        read(entries, 1)
-
-
-@pytest.mark.parametrize("entries", [100 * STACK[0].real, -abs(STACK[0]), 0 * STACK[0]])
-def test_ordinary_real_channels_bring_none(read, entries):
-    assert np.array_equal(read(entries, 1).H, [entries])
-
-
 def test_cases_of_different_shapes_are_read_in_parts(tmp_path):
     cells = np.empty(4, object)
     cells[:] = [STACK[0], np.empty((0, 0)), STACK[1], STACK[2, :, :1]]
@@ -72,18 +58,6 @@ def test_cases_of_different_shapes_are_read_in_parts(tmp_path):
     assert batch.min_rate.tolist() == [1, 3]
     with pytest.raises(InputError, match=r"one shape.*such as packet=2:3"):
         dasmodel.read(path, 1, axes="packet=2:4,rx,tx")
-
-
-def test_too_many_subcarriers_are_refused_from_the_header(tmp_path):
-    with h5py.File(path := tmp_path / "h.h5", "w") as file:
-        file.create_dataset("H", (4, 4, 10**6), complex, chunks=(4, 4, 64))
-    tracemalloc.start()
-    try:
-        with pytest.raises(InputError, match="1,000,000 subcarriers"):
-            dasmodel.read(path, 1, axes="rx,tx,subcarrier", wideband=True)
-        assert tracemalloc.get_traced_memory()[1] < 2**24
-    finally:
-        tracemalloc.stop()
 
 
 @pytest.mark.parametrize(

@@ -58,6 +58,8 @@ def test_what_numpy_and_pandas_write(matrix):
     assert np.array_equal(parse_table(text.getvalue()), matrix)
     if matrix.shape[1] > 1:
         assert np.array_equal(parse_table(pd.DataFrame(matrix).to_csv()), matrix)
+    if matrix.real.any():  # Python puts no brackets round an imaginary number
+        assert np.array_equal(parse_table(pd.DataFrame(matrix).to_csv(index=False)), matrix)
 
 
 @pytest.mark.parametrize(
@@ -75,6 +77,10 @@ def test_what_numpy_and_pandas_write(matrix):
         "Channel H\n" + CLEAN.replace(",", " "),
         "rx,h1,h2,h3\nfirst," + CLEAN.replace("\n", "\nsecond,", 1),
         "tx,tx,tx\n" + CLEAN,
+        CLEAN + "END\n",
+        '# a 12" dish, "new\n' + CLEAN + '# old"\n',
+        "a,b,c,notes\n" + CLEAN.replace("\n", ",2 doors open\n", 1),
+        "a,b,c,notes\n" + CLEAN.replace("\n", ",\n"),
         "H (rx by tx)\ntx0 tx1 tx2\n" + CLEAN.replace(",", " "),
     ],
 )
@@ -103,7 +109,7 @@ def test_small_whole_numbers_are_no_indices(title):
         ("1,5;2.5\n3;4\n", "one decimal mark"),
         ("1,234\t2\n3\t4\n", "decimals or thousands"),
         ("real,imag\n1,2\n", "real and imaginary columns"),
-        ("0,1\n0.5,0.7\n", "column numbers or data"),
+        ("0,1\n1i,0.7\n", "column numbers or data"),
         ("1.0e-03 *\n1 2\n", "MATLAB's display"),
     ],
 )
