@@ -82,11 +82,11 @@ class Labelled(np.ndarray):
         takers = free if len(rest) == len(free) else unknown
         words = {index.order: index.word for index in self.indices}
         header = ",".join(words[order] or "?" for order in sorted(words))
-        ends = [order for order in chosen if words[order] in (RX, TX)]
-        if ends != sorted(ends):
+        ends = [order for order in chosen if words[order] in SPATIAL]
+        if [words[k] == RX for k in ends] != [words[k] == RX for k in sorted(ends)]:
             warn(
                 f"{option('axes', text)} disagrees with the header's {header}, which is followed: "
-                "to swap rx and tx, swap their names in the header"
+                "to swap the two ends, swap their names in the header"
             )
         if any(map(dimensions.contradicts, (index.word for index in takers), rest)):
             warn(f"{option('axes', text)} is followed, but the header has {header}: check both")

@@ -193,20 +193,17 @@ def _without_labels(rows: list[Row], padded: bool, request: Request) -> list[Row
 
     # Whole numbers that count up beside fractions are more likely labels than gains.
     fractions = any(not cell.lstrip("+-").isdigit() for row in rows[1:] for cell in row.cells[1:])
-    if not header and _counts_up(rows[0].cells, (0,)):
+    if _counts_up(rows[0].cells, (0,)) and not (header and len(header.cells) == width):
         below = [cell for row in rows[1:] for cell in row.cells]
-        bracketed = any(cell.startswith("(") for cell in below)
-        if (fractions or bracketed) and all(map(_PYTHONS.fullmatch, below)):  # so pandas wrote it
-            if not bracketed:
-                request.remarks.append(
-                    f"line {rows[0].line} is read as column numbers: if not, write its 0 as 0.0"
-                )
+        from_pandas = all(map(_PYTHONS.fullmatch, below))
+        if from_pandas and any(cell.startswith("(") for cell in below):
             return rows[1:]
-        if fractions:
-            raise InputError(
-                f"line {rows[0].line} may be column numbers or data: delete it, or write its 0 "
-                "as 0.0"
-            )
+        if fractions and not header:
+            line, remedy = f"line {rows[0].line}", "write its 0 as 0.0"
+            if not from_pandas:
+                raise InputError(f"{line} may be column numbers or data: delete it, or {remedy}")
+            request.remarks.append(f"{line} is read as column numbers: if it is data, {remedy}")
+            return rows[1:]
     if fractions and header and _counts_up([row.cells[0] for row in rows], (0, 1)):
         raise InputError(
             f"the column {header.cells[0]!r} may be row numbers or data: delete it, or the header"

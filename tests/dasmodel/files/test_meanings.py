@@ -72,6 +72,12 @@ def test_a_real_column_among_complex_ones_brings_a_warning():
     assert np.array_equal(read(table, values="amplitude"), [table])
 
 
+def test_pandas_column_numbers_above_real_gains_are_no_row():
+    pd.DataFrame(GAINS).to_csv("h.csv", index=False)
+    with pytest.warns(UserWarning, match="line 1 is read as column numbers"):
+        assert np.array_equal(dasmodel.read("h.csv", 1, values="power").H, [np.sqrt(GAINS)])
+
+
 def test_a_saved_problem_needs_no_values():
     dasmodel.save(dasmodel.Problem([GAINS], 1), "p.json")
     assert np.array_equal(dasmodel.read("p.json").H, [GAINS])

@@ -59,7 +59,9 @@ def test_what_numpy_and_pandas_write(matrix):
     if matrix.shape[1] > 1:
         assert np.array_equal(parse_table(pd.DataFrame(matrix).to_csv()), matrix)
     if matrix.real.any():  # Python puts no brackets round an imaginary number
-        assert np.array_equal(parse_table(pd.DataFrame(matrix).to_csv(index=False)), matrix)
+        for title in ["", "Measured\n"][: matrix.shape[1]]:
+            text = title + pd.DataFrame(matrix).to_csv(index=False)
+            assert np.array_equal(parse_table(text), matrix)
 
 
 @pytest.mark.parametrize(
