@@ -75,6 +75,8 @@ reports: .venv/installed
 	$(BIN)/mimo-das study $(STORE) results/study
 	$(BIN)/mimo-das bench $(STORE) results/bench
 	$(BIN)/mimo-das bench --all-sets --instances 10 $(STORE) results/selection
+	$(BIN)/mimo-das sweep --vary raus=2:20:10 --select "Optimum=exact,Nearest first=distance,All on=all" \
+		--solver Centralised=centralised --plot reports/comparison.svg
 	$(BIN)/mimo-das report results/check results/check-wideband results/long results/wideband \
 		results/check-fixed-power results/fixed-power results/bench results/selection \
 		results/study --out reports

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import fastsolvers
 from crosscheck.benchmark import timing
-from crosscheck.benchmark.rows import Row, target
+from crosscheck.benchmark.rows import Row, measured
 from crosscheck.comparing.api import compare
 from crosscheck.judging.verdict import verify
 from crosscheck.running import reuse
@@ -41,8 +41,8 @@ def built_in(seed: int, scale: float) -> Iterator[Row]:
             [partial(_scored, batch, name), partial(call, batch)], _ROUNDS
         )
         detail = f"{ours:.3f} s with both tables, and {alone:.3f} s, for {len(batch):,} drops"
-        yield target(
-            f"compare over the direct batch call, {name}", ours / alone, "at most", 2, detail
+        yield measured(
+            f"compare over the direct batch call, {name}", ours / alone, "times", detail, at_most=2
         )
 
 
@@ -59,7 +59,7 @@ def users(seed: int, scale: float) -> Iterator[Row]:
         ours, judged = (t / len(batch) for t in timing.in_turns(calls, _ROUNDS))
     detail = f"{ours * 1e6:.0f} µs and {judged * 1e6:.0f} µs a case, over {len(batch):,} drops"
     measure = "Scoring a user's answer, with its transport, over one verify"
-    yield target(measure, ours / judged, "at most", 2, detail)
+    yield measured(measure, ours / judged, "times", detail, at_most=2)
 
 
 PARTS = (built_in, users)

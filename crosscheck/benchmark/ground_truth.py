@@ -1,4 +1,4 @@
-"""Targets for the ground truth: Clarabel at the sizes of the paper's experiments, and beyond."""
+"""The ground truth: Clarabel at the sizes of the paper's experiments, and beyond."""
 
 import time
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ import numpy as np
 import fastsolvers
 import reference
 from crosscheck.benchmark import timing
-from crosscheck.benchmark.rows import Row, target
+from crosscheck.benchmark.rows import Row, measured
 from dasmodel import Cell, Problem, Solution, Status
 from dasmodel.metrics import OBJECTIVE_FIELD
 from dasmodel.tolerances import REFERENCE_GAP
@@ -29,7 +29,7 @@ def growth(seed: int, scale: float) -> Iterator[Row]:
     times = [[_solved(*question)[1] for question in pair] for pair in pairs]
     many, few = np.mean(times, axis=0)
     detail = f"{many:.2f} s and {few:.2f} s a call, CVXPY included; means of {count} drops"
-    yield target("Clarabel, 40 RAUs over 10", many / few, "at most", 8, detail)
+    yield measured("Clarabel, 40 RAUs over 10", many / few, "times", detail, at_most=8)
 
 
 def reach(seed: int, scale: float) -> Iterator[Row]:
@@ -58,9 +58,9 @@ def _agreeing(size: str, questions: list[tuple[Problem, str]], percent: float) -
         differences.append(abs(getattr(theirs, field) / getattr(ours, field) - 1))
         agreed.append(theirs.status == Status.OPTIMAL and differences[-1] <= REFERENCE_GAP)
         times.append(seconds)
-    measure = f"Drops of {size} on which Clarabel is optimal and within 1e-6 of newton, %"
+    measure = f"Drops of {size} on which Clarabel is optimal and within 1e-6 of newton"
     detail = (
         f"{sum(agreed)} of {len(agreed)} feasible drops, in P1, P2 and P3; largest difference "
         f"{max(differences):.1e}; median {np.median(times):.1f} s a call"
     )
-    return target(measure, 100 * sum(agreed) / len(agreed), "at least", percent, detail)
+    return measured(measure, 100 * sum(agreed) / len(agreed), "%", detail, at_least=percent)

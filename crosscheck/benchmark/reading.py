@@ -1,4 +1,4 @@
-"""The target for reading a few cases of a large file."""
+"""The memory for reading a few cases of a large file."""
 
 import json
 import math
@@ -14,7 +14,7 @@ import numpy as np
 import dasmodel
 import fastsolvers
 from crosscheck.benchmark import subprocesses
-from crosscheck.benchmark.rows import Row, target
+from crosscheck.benchmark.rows import Row, measured
 
 _CASES = 10
 #: Subcarriers, receive and transmit antennas.
@@ -34,10 +34,10 @@ def few_cases(seed: int, scale: float) -> Iterator[Row]:
         axes = f"case={first}:{first + _CASES},subcarrier,rx,tx"
         found = _in_fresh_process(path, axes)
     gigabytes = 16 * length * math.prod(_CASE) / 1e9
-    measure = f"Peak memory to read and solve ten cases of {gigabytes:.3g} GB of HDF5, MB"
+    measure = f"Peak memory to read and solve ten cases of {gigabytes:.3g} GB of HDF5"
     detail = f"the whole process, with Python and its libraries; {found['cases']:.0f} optimal"
     peak = found["peak_mb"] if found["cases"] == _CASES else np.inf
-    yield target(measure, peak, "at most", 400, detail)
+    yield measured(measure, peak, "MB", detail, at_most=400)
 
 
 PARTS = (few_cases,)

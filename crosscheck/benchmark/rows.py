@@ -42,10 +42,3 @@ def measured(
     guard = {"relation": relation, "target": float(limit), "met": bool(holds)}
     figure = {"measure": measure, "value": float(value), "unit": unit, "detail": detail}
     return {"table": "targets", **figure, **guard, "goal": goal}
-
-
-def target(measure: str, value: float, relation: str, target: float, detail: str) -> Row:
-    """`relation` is "at most" or "at least"."""
-    met = value <= target if relation == "at most" else value >= target
-    figures = {"value": float(value), "relation": relation, "target": float(target), "met": met}
-    return {"table": "targets", "measure": measure, **figures, "detail": detail}

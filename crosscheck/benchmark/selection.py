@@ -1,6 +1,6 @@
-"""The targets of RAU selection: on the paper's cell, on weak channels, and over a batch.
+"""RAU selection: on the paper's cell, on weak channels, and over a batch.
 
-Each part takes a seed, and a scale that shrinks its samples. The targets are stated for 1.
+Each part takes a seed, and a scale that shrinks its samples. Guards are stated for 1.
 """
 
 import time
@@ -13,7 +13,7 @@ import numpy as np
 
 import fastsolvers
 from crosscheck.benchmark import timing
-from crosscheck.benchmark.rows import Row, target
+from crosscheck.benchmark.rows import Row, measured
 from dasmodel import Cell, Problem, ProblemBatch, Solution
 from dasmodel.solution import Selection
 
@@ -58,7 +58,9 @@ def papers_cell(seed: int, scale: float) -> Iterator[Row]:
         ]
         exact, distance = np.median(times, axis=0)
         detail = f"medians of {exact * 1e6:.0f} µs and {distance * 1e6:.0f} µs over {drops} drops"
-        yield target(f"exact over distance, 20 RAUs, {at}", exact / distance, "at most", 30, detail)
+        yield measured(
+            f"exact over distance, 20 RAUs, {at}", exact / distance, "times", detail, at_most=30
+        )
         yield _proofs(Cell(raus=100).drops(drops, seed, min_rate=floor), at)
 
 
@@ -75,7 +77,7 @@ def _proofs(drops: ProblemBatch, at: str) -> Row:
     slowest = max(timing.seconds(partial(fastsolvers.select, p)) for p in problems)
     detail = f"at worst {max(s.nodes for s in found)} nodes, and {slowest * 1e3:.1f} ms"
     measure = f"Drops of {drops.raus} RAUs that exact proves, {at}"
-    return target(measure, sum(s.proven for s in found), "at least", len(drops), detail)
+    return measured(measure, sum(s.proven for s in found), "drops", detail, at_least=len(drops))
 
 
 def against_exhaustive(seed: int, scale: float) -> Iterator[Row]:
@@ -91,7 +93,7 @@ def against_exhaustive(seed: int, scale: float) -> Iterator[Row]:
             f"floor {floor / 1e6:.0f} Mbit/s: {exact.status}, {sets} of {len(exact.active)}"
         )
     measure = f"Relative difference of exact from exhaustive, 3 drops of {raus} RAUs"
-    yield target(measure, worst, "at most", 1e-8, "; ".join(notes))
+    yield measured(measure, worst, "relative", "; ".join(notes), at_most=1e-8)
 
 
 def one_receive_antenna(seed: int, scale: float) -> Iterator[Row]:
@@ -110,8 +112,12 @@ def one_receive_antenna(seed: int, scale: float) -> Iterator[Row]:
         f"most rate; the worst has {raus} RAUs, {snr_db} dB and {share:.1%}; "
         f"no proof took over {seconds.max() * 1e3:.1f} ms"
     )
-    yield target(
-        "exact over norm with one receive antenna, at worst", ratios.max(), "at most", 100, detail
+    yield measured(
+        "exact over norm with one receive antenna, at worst",
+        ratios.max(),
+        "times",
+        detail,
+        at_most=100,
     )
 
 
@@ -135,15 +141,15 @@ def unequal_hardware(seed: int, scale: float) -> Iterator[Row]:
         )
         measure = f"Share proven with one receive antenna and {raus} unequal RAUs"
         proven = np.mean([_selection(s).proven for s in found])
-        yield target(measure, float(proven), "at least", 0.95, detail)
+        yield measured(measure, 100 * proven, "%", detail, at_least=95)
 
 
 def several_receive_antennas(seed: int, scale: float) -> Iterator[Row]:
-    """I.i.d. Rayleigh entries make the problem hard, so these targets only guard the reach."""
+    """I.i.d. Rayleigh entries make the problem hard, so the guards are set at what we reach."""
     rng, gaps, gains = np.random.default_rng(seed), [], []
     grid = _some(list(product((-30, -20, -10, 0, 10), (2, 4, 8), (0, 0.5))), scale)
     nodes = _count(_NODES, scale)
-    for raus, least in ((16, 0.9), (32, 0.5), (64, 0.3)):
+    for raus, least in ((16, 90), (32, 50), (64, 30)):
         by_snr: dict[int, list[Solution]] = {}
         for snr_db, rows, share in grid:
             problem = _with_floor(Problem(_rayleigh(rng, raus, rows, snr_db), 1.0), share)
@@ -159,14 +165,20 @@ def several_receive_antennas(seed: int, scale: float) -> Iterator[Row]:
             for db, each in by_snr.items()
         )
         measure = f"Share proven in {nodes:,} nodes, {raus} i.i.d. RAUs, 2 to 8 receive antennas"
-        yield target(measure, sum(proven.values()) / len(grid), "at least", least, detail)
+        yield measured(measure, 100 * sum(proven.values()) / len(grid), "%", detail, at_least=least)
+    searches = 3 * len(grid)
+    detail = f"{searches - len(gaps)} of {searches}, over those three sizes"
+    whole = 100 * (1 - len(gaps) / searches)
+    yield measured("Share proven on that whole grid", whole, "%", detail, goal="proven")
     detail = "every search was complete"
     if gaps:
         detail = (
             f"{len(gaps)} unfinished searches, with a median gap of {np.median(gaps):.2g}; their "
             f"sets have {min(gains):.3f} to {max(gains):.3f} times the efficiency of norm's"
         )
-    yield target("Largest gap on that grid", max(gaps, default=0.0), "at most", 0.4, detail)
+    yield measured(
+        "Largest gap on that grid", max(gaps, default=0.0), "relative", detail, at_most=0.4
+    )
 
 
 def over_a_batch(seed: int, scale: float) -> Iterator[Row]:
@@ -175,9 +187,16 @@ def over_a_batch(seed: int, scale: float) -> Iterator[Row]:
     fixed = partial(fastsolvers.solve_batch, batch, "efficiency", 1)
     one, two, solve = timing.in_turns([*calls, fixed], _ROUNDS)
     detail = f"{one / len(batch) * 1e6:.1f} µs and {solve / len(batch) * 1e6:.1f} µs a drop"
-    yield target("select_batch over solve_batch, on one thread", one / solve, "at most", 10, detail)
+    yield measured(
+        "select_batch over solve_batch, on one thread",
+        one / solve,
+        "times",
+        detail,
+        at_most=10,
+        goal="selection",
+    )
     detail = f"{one:.3f} s and {two:.3f} s for {len(batch):,} drops"
-    yield target("select_batch on one thread over two", one / two, "at least", 1.5, detail)
+    yield measured("select_batch on one thread over two", one / two, "times", detail, at_least=1.5)
 
 
 PARTS = (

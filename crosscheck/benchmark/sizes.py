@@ -1,4 +1,4 @@
-"""The targets for large arrays and for many subcarriers."""
+"""Large arrays, and many subcarriers."""
 
 import time
 from collections.abc import Iterator
@@ -10,21 +10,24 @@ import numpy as np
 
 import fastsolvers
 from crosscheck.benchmark import timing
-from crosscheck.benchmark.rows import Row, target
+from crosscheck.benchmark.rows import Row, measured
 from crosscheck.instances.seeded import RandomChooser
 from dasmodel import Cell, Problem, ProblemBatch, Status, validation
 from dasmodel.problem import OBJECTIVES
 from fastsolvers.kernels import interruption as hearing
 
 _ROUNDS = 7
+#: Receive by transmit antennas. The goal is for any shape, and these have no guard.
+_OTHER_SHAPES = [(4, 64), (16, 64), (16, 1024)]
 #: The minimum rates, as shares of the most rate, at which each objective is timed.
 _FLOORS = {"efficiency": (0.0, 0.97), "rate": (0.0,), "power": (0.5, 0.9, 0.99)}
 
 
 def per_antenna(seed: int, scale: float) -> Iterator[Row]:
     """A limit on each antenna, at −20, 0 and 20 dB. The worst setting counts."""
-    rounds, rows = max(1, round(_ROUNDS * scale)), 64 if scale >= 1 else 16
-    for transmit in (4 * rows, 16 * rows):
+    rounds, tall = max(1, round(_ROUNDS * scale)), 64 if scale >= 1 else 16
+    shapes = [(tall, 4 * tall), (tall, 16 * tall), *_OTHER_SHAPES * (scale >= 1)]
+    for rows, transmit in shapes:
         H = RandomChooser(seed, transmit).matrix(rows, transmit)
         svd = partial(np.linalg.svd, H, full_matrices=False)
         for objective, shares in _FLOORS.items():
@@ -42,7 +45,14 @@ def per_antenna(seed: int, scale: float) -> Iterator[Row]:
                 f"{np.median(ratios):.1f}, and a thin SVD takes {theirs * 1e3:.1f} ms"
             )
             measure = f"A limit for each antenna, {rows} x {transmit:,}, over one SVD, {objective}"
-            yield target(measure, max(ratios), "at most", 15, detail)
+            yield measured(
+                measure,
+                max(ratios),
+                "SVDs",
+                detail,
+                at_most=15 if rows == tall else None,
+                goal="antennas",
+            )
 
 
 def subcarriers(seed: int, scale: float) -> Iterator[Row]:
@@ -65,10 +75,10 @@ def subcarriers(seed: int, scale: float) -> Iterator[Row]:
         each = 1e6 / (len(batches[1]) * counts[1])
         detail = f"{some * each:.1f} µs and {theirs * each:.1f} µs; {optimal.mean():.0%} optimal"
         measure = f"{counts[1]:,} subcarriers, each over one stacked 4x4 eigh, {objective}"
-        yield target(measure, some / theirs, "at most", 4, detail)
+        yield measured(measure, some / theirs, "eigh", detail, at_most=4, goal="subcarriers")
         measure = f"{counts[2]:,} subcarriers over {counts[0]:,}, {objective}"
         detail = f"{many / 8 * 1e3:.1f} ms and {few / 8 * 1e3:.2f} ms a problem"
-        yield target(measure, many / few, "at most", 20, detail)
+        yield measured(measure, many / few, "times", detail, at_most=20)
 
 
 def interruption(seed: int, scale: float) -> Iterator[Row]:
@@ -88,8 +98,8 @@ def interruption(seed: int, scale: float) -> Iterator[Row]:
         _note(moments)
         shape = " x ".join(f"{size:,}" for size in problem.H.shape)
         detail = f"a channel of {shape}, solved in {moments[-1] - moments[0]:.1f} s"
-        measure = f"Seconds deaf to Ctrl-C, on the largest {name}"
-        yield target(measure, np.diff(moments).max(), "at most", 1, detail)
+        measure = f"Deaf to Ctrl-C, on the largest {name}"
+        yield measured(measure, np.diff(moments).max(), "s", detail, at_most=1)
 
 
 PARTS = (per_antenna, subcarriers, interruption)

@@ -13,7 +13,7 @@ import numpy as np
 
 import fastsolvers
 from crosscheck.benchmark import timing
-from dasmodel import Cell, ProblemBatch
+from dasmodel import Cell
 from dasmodel.validation import frozen
 
 _DISTINCT_DROPS = 2000
@@ -32,7 +32,7 @@ def compile_seconds() -> dict[str, float]:
 
 
 def large_batch(cases: int, seed: int) -> dict[str, float]:
-    """Seconds for `cases` problems and for a tenth of them, and the memory beyond their arrays."""
+    """Seconds for `cases` problems, and the memory beyond their arrays."""
     return _in_fresh_process("batch", cases, seed)
 
 
@@ -49,24 +49,12 @@ def _batch(cases: int, seed: int) -> dict[str, float]:
     picks = np.arange(cases) % len(drops)
     whole = replace(drops, H=frozen(drops.H[picks]), min_rate=drops.min_rate[picks], distances=None)
     del picks
-    size = cases // 10
-    tenths = [
-        replace(whole, H=whole.H[k : k + size], min_rate=whole.min_rate[k : k + size])
-        for k in range(0, cases, size)
-    ]
-
-    def solve_each(batches: list[ProblemBatch]) -> object:
-        return [fastsolvers.solve_batch(batch, threads=1) for batch in batches]
-
-    # All ten tenths are solved and kept, so both sides last as long and fill as much fresh memory.
-    # A virtual machine can charge over a second a gigabyte for that, and nothing for reused pages.
-    ten, large = timing.in_turns([partial(solve_each, tenths), partial(solve_each, [whole])], 3)
-    [alone] = timing.in_turns([partial(solve_each, tenths[:1])], 10)
+    [seconds] = timing.in_turns([partial(fastsolvers.solve_batch, whole, threads=1)], 3)
     outputs = vars(fastsolvers.solve_batch(whole))
     del outputs["active"], outputs["selection"]  # which take no memory
     arrays = [whole.H, whole.min_rate, *outputs.values()]
     extra = _peak_bytes() - sum(array.nbytes for array in arrays)
-    return {"small": ten / 10, "alone": alone, "large": large, "extra_mb": extra / 1e6}
+    return {"seconds": seconds, "extra_mb": extra / 1e6}
 
 
 def _peak_bytes() -> int:

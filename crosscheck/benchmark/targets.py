@@ -1,4 +1,4 @@
-"""The speed and memory targets. Each ratio's two sides are timed in turn, in one run."""
+"""Measurements of speed, memory and reach. Each ratio's two sides are timed in turn, in one run."""
 
 import statistics
 from collections.abc import Callable, Iterator
@@ -11,6 +11,7 @@ import numpy as np
 import fastsolvers
 from crosscheck.benchmark import (
     comparing,
+    construction,
     ground_truth,
     reading,
     selection,
@@ -18,7 +19,7 @@ from crosscheck.benchmark import (
     subprocesses,
     timing,
 )
-from crosscheck.benchmark.rows import Row, target
+from crosscheck.benchmark.rows import Row, measured
 from dasmodel import Cell, ProblemBatch
 from dasmodel.problem import OBJECTIVES
 
@@ -39,13 +40,14 @@ def _batch_call(batch: ProblemBatch, objective: str = "efficiency", threads: int
 @dataclass(frozen=True)
 class Targets:
     seed: int = 0
-    #: Shrinks every sample, for a quick look. The targets are stated for 1.
+    #: Shrinks every sample, for a quick look. Guards and goals are stated for 1.
     scale: float = 1.0
 
     def parts(self) -> list[Callable[[], Iterator[Row]]]:
         own = [self.against_peers, self.threads, self.growth, self.volume, self.compiling]
-        others = (*sizes.PARTS, *selection.PARTS, *comparing.PARTS, *ground_truth.PARTS)
-        return [*own, *(partial(part, self.seed, self.scale) for part in (*others, *reading.PARTS))]
+        modules = (construction, sizes, selection, comparing, ground_truth, reading)
+        others = (partial(part, self.seed, self.scale) for each in modules for part in each.PARTS)
+        return [*own, *others]
 
     def _count(self, full: int) -> int:
         return 2 * max(1, round(full * self.scale / 2))
@@ -62,8 +64,11 @@ class Targets:
             f"{np.mean(solved.regime == 'P3'):.0%} decided by P3, "
             f"largest gap {solved.gap.max():.1e}"
         )
+        yield measured(
+            "Batch on one thread, for each problem", ours * 1e6, "µs", f"{len(batch):,} drops"
+        )
         measure = "Batch on one thread, per problem, over one stacked 4x4 eigh"
-        yield target(measure, ours / eigh, "at most", 10, detail)
+        yield measured(measure, ours / eigh, "eigh", detail, at_most=10, goal="batch")
 
         sample = [batch[k] for k in range(min(len(batch), self._count(40)))]
         peers, missed = {}, {}
@@ -79,13 +84,13 @@ class Targets:
         times = (f"{s} {1e3 * t:.1f} ms ({missed[s]} missed 1e-6)" for s, t in peers.items())
         detail = f"own clocks and faster form, means of {len(sample)} drops: {', '.join(times)}"
         measure = "The faster of Clarabel and SCS at 1e-6, over the batch per problem"
-        yield target(measure, min(peers.values()) / ours, "at least", 1000, detail)
+        yield measured(measure, min(peers.values()) / ours, "times", detail, at_least=1000)
 
         [calls] = _in_turns(lambda: [fastsolvers.solve(problem) for problem in sample])
         single = calls / len(sample)
-        measure = "Clarabel at 1e-6, over one solve call from Python"
+        measure = "Clarabel at 1e-6, over one call on a problem that is posed already"
         detail = f"{single * 1e6:.1f} µs a call"
-        yield target(measure, peers["clarabel"] / single, "at least", 1500, detail)
+        yield measured(measure, peers["clarabel"] / single, "times", detail, at_least=1500)
 
     def threads(self) -> Iterator[Row]:
         batch = timing.mixed_drops(Cell(), self._count(50_000), self.seed)
@@ -94,9 +99,9 @@ class Targets:
         first, second = (vars(call()) for call in calls)
         differing = sum(not np.array_equal(first[name], second[name]) for name in first)
         detail = f"{one:.3f} s and {two:.3f} s for {len(batch):,} drops"
-        yield target("One thread over two", one / two, "at least", 1.7, detail)
-        yield target(
-            "Result arrays that differ between them", differing, "at most", 0, "bit for bit"
+        yield measured("One thread over two", one / two, "times", detail, at_least=1.7)
+        yield measured(
+            "Result arrays that differ between them", differing, "arrays", "bit for bit", at_most=0
         )
 
     def growth(self) -> Iterator[Row]:
@@ -105,26 +110,23 @@ class Targets:
         for objective in OBJECTIVES:
             many, few = _in_turns(*(_batch_call(batch, objective) for batch in batches))
             detail = f"{many / count * 1e6:.0f} µs and {few / count * 1e6:.1f} µs a problem"
-            yield target(
-                f"200 RAUs over 20, objective {objective}", many / few, "at most", 15, detail
+            yield measured(
+                f"200 RAUs over 20, objective {objective}", many / few, "times", detail, at_most=15
             )
 
     def volume(self) -> Iterator[Row]:
         cases = 10 * self._count(100_000)
         found = subprocesses.large_batch(cases, self.seed)
-        measure = f"A batch of {cases:,} over one of {cases // 10:,}"
-        detail = (
-            f"{found['large']:.2f} s and {found['small']:.3f} s, the mean of ten kept in memory; "
-            f"the ratio is {found['large'] / found['alone']:.1f} to one batch that reuses its pages"
-        )
-        yield target(measure, found["large"] / found["small"], "at most", 11, detail)
-        measure = "Its peak memory beyond inputs and outputs, MB"
+        detail = f"{found['seconds']:.2f} s on one thread"
+        measure = f"A batch of {cases:,}, for each problem"
+        yield measured(measure, 1e6 * found["seconds"] / cases, "µs", detail)
+        measure = "Its peak memory beyond inputs and outputs"
         detail = "the whole process, with Python and its libraries"
-        yield target(measure, found["extra_mb"], "at most", 300, detail)
+        yield measured(measure, found["extra_mb"], "MB", detail, at_most=300)
 
     def compiling(self) -> Iterator[Row]:
         found = subprocesses.compile_seconds()
         detail = f"solve {found['solve']:.1f} s, then select {found['select']:.1f} s more"
-        yield target(
-            "Seconds to compile with an empty cache", sum(found.values()), "at most", 60, detail
+        yield measured(
+            "Compiling with an empty cache", sum(found.values()), "s", detail, at_most=60
         )

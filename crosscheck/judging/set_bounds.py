@@ -1,4 +1,4 @@
-"""Prices that show that no set of a node beats an efficiency t. docs/verdicts.md derives this.
+"""Prices that show that no set of a node beats an efficiency t. docs/selection.md derives this.
 
 A bound takes nodes and returns those that it could not rule out. Rates are in nats, and E = Σ p + C
 is the consumed power times the amplifiers' efficiency.

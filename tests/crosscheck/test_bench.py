@@ -12,8 +12,10 @@ import fastsolvers
 import reference
 from crosscheck.benchmark import flops, ground_truth, subprocesses, timing
 from crosscheck.benchmark.grid import Grid
+from crosscheck.benchmark.rows import GOALS
 from crosscheck.benchmark.specification import Bench
 from crosscheck.benchmark.targets import Targets
+from crosscheck.reporting import publish
 from crosscheck.running import store
 from dasmodel import Cell
 from reference.driver import attempt
@@ -138,10 +140,23 @@ def test_every_target_is_measured_and_judged_by_its_own_figure(monkeypatch):
     listed = [row for part in Targets(scale=1e-3).parts() for row in part()]
     rows = {row["measure"]: (round(row["value"], 9), row["met"]) for row in listed}
     assert len(rows) == len(listed)
-    assert rows["Seconds to compile with an empty cache"] == (61, False)
+    assert rows["Compiling with an empty cache"] == (61, False)
     assert rows["Result arrays that differ between them"] == (0, True)
     assert rows["One thread over two"] == (12, True)
     assert rows["Batch on one thread, per problem, over one stacked 4x4 eigh"] == (12, False)
     assert rows["200 RAUs over 20, objective rate"] == (12, True)
     assert rows["select_batch over solve_batch, on one thread"] == (12, False)
     assert rows["A limit for each antenna, 16 x 64, over one SVD, power"] == (12, True)
+
+    run = store.Run("b", "bench", {"targets": {"scale": 1}}, {}, pd.DataFrame(listed))
+    [section] = publish.compose([run])
+    goals, measurements, guards = section.blocks[1:]
+    assert [row[0] for row in goals.rows] == [goal.measure for goal in GOALS.values()]
+    assert goals.rows[0][1:] == ("1 eigh", "12 eigh", "12.00 times the goal")
+    assert goals.rows[1][1:] == ("2 times", "0.0833 times", "reached")
+    assert all(unit for _, _, unit, _ in measurements.rows)
+    assert {row[0] for row in measurements.rows} > {row[0] for row in guards.rows}
+    assert (
+        "A guard against regression is broken: Compiling with an empty cache." in section.findings
+    )
+    assert not any("guards" in text or "targets" in text for text in section.findings)
