@@ -138,3 +138,26 @@ def test_its_baseline_has_version_3(command):
     sample = ROOT / "tests" / "cases" / "stored" / "v3" / "baseline-of-fixed-power.json"
     assert command(words, sample).code == 0
     assert "fixed_power" in command(words, sample, "--fixed-power", 2).error
+
+
+STUDY = "study --drops 2 --floors 0 --rau-counts 2 --workers 1 --out rows"
+CHECK = "check --solver newton --instances 2 --workers 1 --out rows"
+
+
+@pytest.mark.parametrize(
+    ("words", "version"),
+    [
+        (STUDY, 1),
+        (f"{STUDY} --cell fixed_power=5W --cell rf_chain_power=0W --cell static_power=0W", 2),
+        (CHECK, 1),
+        (f"{CHECK} --fixed-power 5W", 2),
+        (f"{CHECK} --max-loss 5%", 2),
+        ("compare --drops 2 --solver newton --rows rows", 2),
+    ],
+)
+def test_a_folder_of_rows_has_the_oldest_version_that_holds_it(command, words, version):
+    assert command(words).code == 0
+    manifest = Path("rows/run.json").read_text()
+    assert json.loads(manifest)["version"] == version
+    assert version == 2 or "fixed_power" not in manifest
+    assert command("report rows --out report").code == 0

@@ -18,7 +18,9 @@ from dasmodel import InputError, atomic
 from dasmodel.parsing import contents
 from dasmodel.storage import records
 
-FORMAT, VERSION = "mimo-das-run", 1
+FORMAT, VERSION = "mimo-das-run", 2
+#: Of a shard, whose form is the same in every version of a run.
+_SHARD_VERSION = 1
 MANIFEST = "run.json"
 _REMEDY = "give another folder, or --overwrite to replace them"
 _SHARD = re.compile(r"shard-(\d{6})\.parquet")
@@ -83,11 +85,17 @@ def claim(folder: Path, kind: str, settings: dict[str, Any], shards: int, overwr
         raise InputError(f"{folder} holds results but no {MANIFEST}: {_REMEDY}")
     manifest = {
         "format": FORMAT,
-        "version": VERSION,
+        "version": _version(kind, settings),
         **asked,
         "environment": environment.describe(),
     }
     atomic.write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+
+def _version(kind: str, settings: dict[str, Any]) -> int:
+    """The oldest whose readers report these rows for what they are."""
+    model = settings.get("corpus") or settings.get("cell") or {}
+    return 2 if kind == "compare" or settings.get("max_loss") or model.get("fixed_power") else 1
 
 
 def _difference(stored: dict[str, Any], asked: dict[str, Any]) -> str:
@@ -120,7 +128,11 @@ def write_shard(folder: Path, shard: int, rows: pd.DataFrame, used: Iterable[Use
     table = pa.Table.from_pandas(rows, preserve_index=False)
     lock.require_held(folder)
     with atomic.replacing(_shard_path(folder, shard)) as file:
-        tag = {"format": FORMAT, "version": str(VERSION), "sources": json.dumps(sorted(used))}
+        tag = {
+            "format": FORMAT,
+            "version": str(_SHARD_VERSION),
+            "sources": json.dumps(sorted(used)),
+        }
         pq.write_table(table.replace_schema_metadata(tag), file)
 
 
@@ -129,7 +141,7 @@ def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
         with contents.reading(path), path.open("rb") as raw:
             file = pq.ParquetFile(raw)
-            records.require_version(int(file.schema_arrow.metadata[b"version"]), VERSION)
+            records.require_version(int(file.schema_arrow.metadata[b"version"]), _SHARD_VERSION)
             yield file
     except InputError as error:
         raise InputError(f"{error}, by deleting it and running the same command") from error

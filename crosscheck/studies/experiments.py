@@ -38,7 +38,10 @@ def _shard_size(study: Study) -> int:
 def job(study: Study) -> Job:
     shards = math.ceil(study.drops / _shard_size(study))
     warm_up = partial(registry.warm_up, ["select-exact"])
-    return Job("study", asdict(study), shards, partial(rows, study), warm_up)
+    settings = asdict(study)
+    if not study.cell.fixed_power:  # a reader of version 1 takes the key for another cell
+        del settings["cell"]["fixed_power"]
+    return Job("study", settings, shards, partial(rows, study), warm_up)
 
 
 def rows(study: Study, shard: int) -> Rows:

@@ -40,7 +40,7 @@ class Study:
             raise InputError(
                 "the cell has a power_limit or total_power_limit of 0: give some power"
             )
-        if not (self.cell.rf_chain_power or self.cell.static_power):
+        if not (self.cell.rf_chain_power or self.cell.static_power or self.cell.fixed_power):
             raise InputError("the cell has no circuit power: give some above 0")
         self.cell.drop()
 
