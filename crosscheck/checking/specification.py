@@ -21,6 +21,7 @@ from crosscheck.options.reading import FileOptions
 from dasmodel import InputError, units, validation
 from dasmodel.naming import keyword, option
 from dasmodel.parsing import contents
+from dasmodel.parsing.request import Request
 from dasmodel.storage import records
 from dasmodel.tolerances import VERDICT
 
@@ -181,8 +182,8 @@ class Check(FileOptions):
             return False
         if self.variable is not None or self.problem.suffix.lower() not in records.SUFFIXES:
             return True
-        with contents.reading(self.problem):
-            return not contents.format_of(contents.read(self.problem))
+        with contents.reading(self.problem), contents.opened(self.problem, Request()) as found:
+            return not contents.format_of(found)
 
     def given(self, name: str) -> bool:
         value, default = getattr(self, name), getattr(Check, name)

@@ -188,7 +188,7 @@ def groups(source: ChannelFile, given: dict[str, Any], listener: Listener) -> li
         validation.choice(option("values"), source.values, values.KINDS)
     if file := distances.file_named(given.get("distances")):
         given = given | {"distances": distances.read(file)}
-    request = Request(source.variable)
+    request = Request(source.variable, source.axes)
     with contents.reading(source.path), contents.opened(source.path, request) as held:
         name, cases, axes, saved, explained, other_half = _channels(source, held, request, listener)
     del held  # and with it any array that was read whole

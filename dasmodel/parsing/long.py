@@ -26,6 +26,7 @@ from dasmodel.parsing.axes import (
 from dasmodel.parsing.columns import Column
 from dasmodel.parsing.headings import Kind
 from dasmodel.parsing.limits import Budget
+from dasmodel.parsing.request import Request
 from dasmodel.validation import InputError
 
 #: Names a row of the file, from its number among the table's rows.
@@ -94,10 +95,10 @@ class Labelled(np.ndarray):
         return ",".join(chosen.get(index.order, index.word) for index in self.indices)
 
 
-def build(columns: list[Column], asked: Sequence[str], place: Place) -> Labelled:
+def build(columns: list[Column], request: Request, place: Place) -> Labelled:
     """The array that a table lists. Rows may come in any order, but no entry twice."""
     remarks: list[str] = []
-    chosen = tables.holding_the_channel(columns, asked)
+    chosen = tables.holding_the_channel(columns, request.given)
     if column := next((column for column in chosen if column.is_text), None):
         row = next(k for k, cell in enumerate(column.values) if parse_cell(cell or "0") is None)
         if tables.LIST.search(cell := str(column.values[row])):
@@ -120,7 +121,7 @@ def build(columns: list[Column], asked: Sequence[str], place: Place) -> Labelled
     if ignored := [column for column in ignored if not tables.UNNAMED.fullmatch(column.name)]:
         remarks.append(tables.left_out(ignored))
 
-    indices, antennas = _within_raus(_with_one_clock(indices))
+    indices, antennas = _within_raus(_with_one_clock(indices, request.axes))
     indices.sort(key=lambda index: ROLES.index(index.word if index.word in ROLES else CASE))
     shape = tuple(len(index.labels) for index in indices)
     Budget().spend(shape)
@@ -260,8 +261,8 @@ def _together(indices: list[Index], word: str) -> Index:
     return Index(name, word, indices[-1].order, labels, keys)
 
 
-def _with_one_clock(indices: list[Index]) -> list[Index]:
-    """A frame and a slot are one time stamp, unless every frame has every slot."""
+def _with_one_clock(indices: list[Index], axes: str | None) -> list[Index]:
+    """A frame and a slot are one time stamp, unless they make a full grid or `axes` names both."""
     units = {
         index.order: rank
         for rank, unit in enumerate(_CLOCK)
@@ -269,9 +270,11 @@ def _with_one_clock(indices: list[Index]) -> list[Index]:
         if re.search(unit, index.name, re.IGNORECASE)
     }
     clock = sorted((i for i in indices if i.order in units), key=lambda index: units[index.order])
-    if _distinct(*clock) == math.prod(len(index.labels) for index in clock):
-        return indices
     rest = [index for index in indices if index.order not in units]
+    taken = {*SPATIAL, *(index.word for index in rest)}
+    named = sum(axis.word not in taken for axis in parse_axes(axes)) if axes else 0
+    if named >= len(clock) or _distinct(*clock) == math.prod(len(i.labels) for i in clock):
+        return indices
     return sorted([*rest, _together(clock, "time")], key=lambda index: index.order)
 
 

@@ -35,7 +35,7 @@ def read(path: Path, request: Request) -> np.ndarray:
     if lists and all(c.meaning.kind not in tables.PARTS for c in columns) and not asked:
         raise tables.holds_lists(f"the column {lists[0]!r}")
     if asked or not (request.as_matrix or tables.are_a_matrix(columns)):
-        return long.build(columns, asked, lambda row: f"row {row}")
+        return long.build(columns, request, lambda row: f"row {row}")
 
     columns = [c for c in columns if not tables.UNNAMED.fullmatch(c.name) and c.name not in counted]
     notes = tables.beside_a_matrix(columns, request)

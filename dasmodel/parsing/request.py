@@ -8,8 +8,10 @@ from dasmodel.parsing.limits import Budget
 
 
 class Request:
-    def __init__(self, variable: str | None = None, as_matrix: bool = False) -> None:
-        self.variable = variable
+    def __init__(
+        self, variable: str | None = None, axes: str | None = None, as_matrix: bool = False
+    ) -> None:
+        self.variable, self.axes = variable, axes
         #: Whether a table is a matrix, whatever its header says.
         self.as_matrix = as_matrix
         pieces = variable.split(",") if variable else []

@@ -72,7 +72,7 @@ def parse_table(text: str, request: Request | None = None) -> np.ndarray:
                     f"{len(names)}: name every column, and keep commas out of numbers"
                 )
             _require_one_decimal_mark(body, delimiter)
-            return long.build(columns, asked, lambda row: f"line {body[row].line}")
+            return long.build(columns, request, lambda row: f"line {body[row].line}")
         if notes := tables.beside_a_matrix(columns, request):
             rows = [
                 Row(line, [cell for k, cell in enumerate(cells) if k not in notes] or [""])

@@ -101,7 +101,7 @@ def test_a_forgotten_option_is_named(command, answers, monkeypatch):
 
 @pytest.mark.parametrize("name", [field.name for field in fields(dasmodel.Problem) if field.init])
 def test_every_field_is_held_against_the_export(command, name):
-    given = {"min_rate": 0.1, "distances": [1, 2], "total_power_limit": 1}
+    given = {"min_rate": 0.1, "distances": [1, 2], "total_power_limit": 1, "fixed_power": 2}
     problem = dasmodel.Problem([[[1e6]], [[1e-6]]], [1e-12, 1], **given)
     dasmodel.save(problem, "p.json")
     assert command("check --problem p.json --export cases").code == 0

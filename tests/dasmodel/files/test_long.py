@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import dasmodel
 from dasmodel import InputError
 from dasmodel.parsing.table import parse_table
-from tests.known import gaussian
+from tests.known import ROOT, gaussian
 
 NAMES = {
     "user": ["user", "UE", "case", "snapshot_id", "Trial", "Time (s)"],
@@ -233,3 +233,11 @@ def test_parquet_as_pandas_writes_it(tmp_path):
     pd.DataFrame({"tx": [0], "csi": [[1, 2]]}).to_parquet(path)
     with pytest.raises(InputError, match="'csi' holds lists"):
         quietly(path)
+
+
+def test_a_frame_and_a_slot_stay_apart_where_the_axes_name_both(command):
+    path = ROOT / "tests" / "cases" / "field" / "frame_and_slot.csv"
+    words = "solve --power-limit 1W --json --skip-bad --axes"
+    solved = command(words, "time,snapshot,tx", path).objects
+    assert [(r["index_time"], r["index_snapshot"]) for r in solved] == [(0, 2), (1, 0), (1, 1)]
+    assert [r["index_time"] for r in command(words, "time,tx", path).objects] == [0, 1, 2]

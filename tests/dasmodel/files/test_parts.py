@@ -126,3 +126,12 @@ def test_each_limit_holds_under_a_cap_on_memory(tmp_path):
     assert done.returncode == 0, done.stderr
     for (_, _, cause), line in zip(expected, done.stdout.splitlines(), strict=True):
         assert cause in line
+
+
+def test_check_reads_only_the_cases_that_it_is_asked_for(command):
+    with h5py.File("large.mat", "w") as file:
+        file.create_dataset("H", (10**9, 2, 3), complex, chunks=(1, 2, 3))[5:7] = ARRAY[0, :2]
+    words = "check --solver newton --workers 1 --problem large.mat --power-limit 1W --axes"
+    finished = command(words, "case=5:7,rx,tx")
+    assert finished.code == 0, finished
+    assert "0 of 2 answers" in finished.out
