@@ -25,9 +25,9 @@ def stream_surplus(d: Reals) -> Reals:
     return np.log1p(excess) - excess / (1 + excess)
 
 
-def surplus(problem: Problem, prices: Reals) -> float:
+def surplus(problem: Problem, prices: Reals, usable: np.ndarray | None = None) -> float:
     """φ(b) over the usable RAUs, in nats. Infinite if one of them has no positive price."""
-    usable = usable_raus(problem)
+    usable = usable_raus(problem) if usable is None else usable
     if not np.all((prices[usable] > 0) & np.isfinite(prices[usable])):
         return math.inf
     weights = np.repeat(np.where(usable, prices, np.inf) ** -0.5, problem.antennas)
@@ -44,10 +44,10 @@ def proves_infeasible(problem: Problem, prices: Reals) -> bool:
 
 def optimum_bound(problem: Problem, prices: Reals, objective: str) -> float:
     """No feasible point has more efficiency or rate, or less power, than this."""
-    phi = surplus(problem, prices)
+    usable = usable_raus(problem)
+    phi = surplus(problem, prices, usable)
     if phi == math.inf:
         return 0.0 if objective == "power" else math.inf
-    usable = usable_raus(problem)
     raus = zip(prices[usable].tolist(), problem.power_limits[usable].tolist(), strict=True)
     floor = problem.min_rate / problem.bits_per_nat
     # rate / (p / ξ + P_C) is ξ times rate / (p + ξ P_C).

@@ -47,7 +47,8 @@ def solve(
 ) -> Solution:
     """Solve on the RAUs in the mask `members`, or on all of them."""
     if members is None:
-        members = np.ones(problem.raus, np.bool_)
+        members = np.empty(problem.raus, np.bool_)
+        members.fill(True)  # a microsecond sooner than np.ones
     precoders, powers, prices = _points(problem, 1)
     figures = np.empty((1, len(FIGURES)))
     outputs = (precoders, powers, prices, figures)

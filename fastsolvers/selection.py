@@ -98,7 +98,9 @@ def select(
             plan, solution.status, solution.gap, solution.efficiency, ceiling, nodes, depth
         )
         selection = Selection(strategy, proven, ceiling, nodes)
-        return replace(solution, status=status, gap=gap, selection=selection)
+        # No one else holds it yet, and a copy would add a tenth to the time.
+        vars(solution).update(status=status, gap=gap, selection=selection)
+        return solution
 
     try:
         if search.advance():
