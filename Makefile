@@ -62,7 +62,7 @@ long: .venv/installed
 	$(BIN)/mimo-das check $(LONG_FIXED)
 	$(BIN)/mimo-das check $(LONG_FIXED_SETS)
 
-# Measure everything and rebuild reports/, in 20 to 30 minutes. An interrupted run resumes.
+# Measure everything and rebuild reports/, in 15 to 30 minutes. An interrupted run resumes.
 # After a change to the code, FRESH=1 replaces the rows in results/.
 STORE = $(if $(FRESH),--overwrite) --out
 reports: .venv/installed

@@ -42,7 +42,7 @@ def per_antenna(seed: int, scale: float) -> Iterator[Row]:
                     ratios.append(ours / theirs if call().status == Status.OPTIMAL else np.inf)
             detail = (
                 f"the worst of {len(ratios)} SNRs and floors; the median is "
-                f"{np.median(ratios):.1f}, and a thin SVD takes {theirs * 1e3:.1f} ms"
+                f"{np.median(ratios):.1f}, and a thin SVD takes {theirs * 1e3:.3g} ms"
             )
             measure = f"A limit for each antenna, {rows} x {transmit:,}, over one SVD, {objective}"
             yield measured(

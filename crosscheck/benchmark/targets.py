@@ -120,7 +120,7 @@ class Targets:
         detail = f"{found['seconds']:.2f} s on one thread"
         measure = f"A batch of {cases:,}, for each problem"
         yield measured(measure, 1e6 * found["seconds"] / cases, "µs", detail)
-        measure = "Its peak memory beyond inputs and outputs"
+        measure = f"Peak memory for a batch of {cases:,}, beyond inputs and outputs"
         detail = "the whole process, with Python and its libraries"
         yield measured(measure, found["extra_mb"], "MB", detail, at_most=300)
 

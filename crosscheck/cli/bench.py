@@ -17,7 +17,7 @@ def bench(
 ) -> None:
     """Measure time and flops at equal accuracy, and speed and memory against our guards and goals.
 
-    It takes 20 to 30 minutes, in one process. Keep the machine quiet.
+    It takes 15 to 30 minutes, in one process. Keep the machine quiet.
 
     \b
     Examples:

@@ -33,6 +33,7 @@ _LATEX = {
     "µ": r"$\mu$",
     "×": r"$\times$",
     "–": "--",
+    "−": "$-$",
 }
 #: In LaTeX, text and headings that are longer than these wrap.
 _LONG_CELL, _LONG_HEADING = 24, 11
@@ -41,6 +42,8 @@ _PHONE = 50
 _MOST_KEY_FIGURES = 3
 #: A LaTeX table of more lines than these would not fit a page.
 _PAGE_LINES = 40
+#: The characters across a page of LaTeX. The gap between columns is three.
+_PAGE_CHARACTERS = 110
 
 
 def _too_wide(table: Table) -> bool:
@@ -183,11 +186,13 @@ def _latex_heading(heading: str, numeric: bool, column: Sequence[str]) -> str:
 def latex(table: Table) -> str:
     """A `tabular` for the package booktabs, or if it is taller than a page, a `longtable`."""
     rows = [list(table.headings), *table.cells]
-    long = [
-        max(map(len, column)) > _LONG_CELL and not numeric
-        for column, numeric in zip(zip(*rows, strict=True), table.numeric, strict=True)
-    ]
-    wrapped = f"p{{{0.44 / max(2, sum(long)):.2f}\\linewidth}}"
+    tall = sum(max(-(-len(cell) // _LONG_CELL) for cell in row) or 1 for row in rows) > _PAGE_LINES
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    long = [w > _LONG_CELL and not n for w, n in zip(widths, table.numeric, strict=True)]
+    # A tall table has a page's width, and its wrapped columns share what the others leave.
+    taken = sum(3 + width * (not wraps) for width, wraps in zip(widths, long, strict=True))
+    room = max(0.25, 1 - taken / _PAGE_CHARACTERS) if tall else 0.44
+    wrapped = f"p{{{room / max(2, sum(long)):.2f}\\linewidth}}"
     columns = "".join(
         wrapped if wraps else "lr"[numeric]
         for wraps, numeric in zip(long, table.numeric, strict=True)
@@ -195,7 +200,6 @@ def latex(table: Table) -> str:
     headings = map(_latex_heading, table.headings, table.numeric, zip(*rows, strict=True))
     body = (map(_latex_text, row) for row in rows[1:])
     head, *lines = (" & ".join(row) + r" \\" for row in (headings, *body))
-    tall = sum(max(-(-len(cell) // _LONG_CELL) for cell in row) or 1 for row in rows) > _PAGE_LINES
     kind = "longtable" if tall else "tabular"
     start = [f"% {_latex_text(table.caption)}", rf"\begin{{{kind}}}{{{columns}}}", r"\toprule"]
     start += [head, r"\midrule", *[r"\endhead"] * tall]

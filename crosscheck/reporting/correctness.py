@@ -31,7 +31,7 @@ def section(run: Run, slug: str) -> Section:
         for s in scored
     ]
     inexact = not all_sets and any(s["max_loss"] > 0 for s in scored)
-    findings.insert(0, _finding(rows, summary, all_sets, inexact))
+    findings.insert(0, _finding(run, summary, inexact))
     return Section(_title(run, summary), findings, blocks)
 
 
@@ -45,11 +45,14 @@ def _title(run: Run, summary: list[dict]) -> str:
     return f"Correctness: {who} on {count:,} {what}"
 
 
-def _finding(rows: pd.DataFrame, summary: list[dict], all_sets: bool, inexact: bool) -> str:
+def _finding(run: Run, summary: list[dict], inexact: bool) -> str:
+    rows, settings = run.rows, run.settings
+    all_sets = bool(settings.get("all_sets"))
     faults, instances = (
         rows["outcome"].isin(FAULTS).sum(),
         f"{rows['instance'].nunique():,} instances",
     )
+    instances += " with a fixed power" * ("fixed_power" in settings["corpus"])
     if "subcarriers" in rows and (wide := rows[rows["subcarriers"] > 1]["instance"].nunique()):
         instances += f" ({wide:,} of them wideband)"
     if len(summary) > 1 or inexact:

@@ -51,10 +51,16 @@ def guards(run: Run, slug: str) -> Table:
         "holds is no achievement."
     )
     rows = [
-        (t.measure, show(t.value), f"{t.relation} {show(t.target)}", "yes" if t.met else "NO")
+        (
+            t.measure,
+            show(t.value),
+            t.unit,
+            f"{t.relation} {show(t.target)}",
+            "yes" if t.met else "NO",
+        )
         for t in _rows(run).dropna(subset="target").itertuples()
     ]
-    return Table(f"{slug}-guards", caption, ("Measure", "Measured", "Guard", "Holds"), rows)
+    return Table(f"{slug}-guards", caption, ("Measure", "Measured", "Unit", "Guard", "Holds"), rows)
 
 
 def targets(run: Run) -> list[dict[str, object]]:

@@ -112,6 +112,16 @@ def test_a_tall_table_breaks_across_pages(tmp_path):
     assert "Overfull \\vbox" not in said
 
 
+def test_a_tall_table_wraps_in_the_room_that_is_left_and_has_a_minus_sign():
+    def latex(*others):
+        row = ["−70 dB and many more words, which wrap", *others]
+        return formats.latex(Table("t", "", "abcd"[: len(row)], [row] * 40))
+
+    assert "$-$70 dB" in latex()
+    assert "p{0.49" in latex()
+    assert "p{0.18" in latex(*["x" * 20] * 3)
+
+
 def test_only_a_tall_table_is_a_longtable():
     assert "longtable" not in formats.latex(TABLE)
     assert r"\endhead" in formats.latex(replace(TABLE, rows=[*TABLE.rows] * 30))
