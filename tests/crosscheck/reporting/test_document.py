@@ -119,7 +119,7 @@ def test_a_tall_table_wraps_in_the_room_that_is_left_and_has_a_minus_sign():
 
     assert "$-$70 dB" in latex()
     assert "p{0.49" in latex()
-    assert "p{0.18" in latex(*["x" * 20] * 3)
+    assert "p{0.17" in latex(*["x" * 20] * 3)
 
 
 def test_only_a_tall_table_is_a_longtable():
