@@ -80,6 +80,13 @@ def test_folders_of_rows(command):
     assert all(word in text for word in ("select-exact", "T\\_alg2", "504 Mbit/s"))
 
 
+def test_a_folder_of_compared_rows(command):
+    run = store.load(folder := V1.parent / "v3" / "compare")
+    assert (len(run.rows), run.settings["cell"]["fixed_power"]) == (6, 20)
+    assert command("report --out report", folder).code == 0
+    assert "select-distance" in Path("report/report.md").read_text()
+
+
 def test_a_baseline(command):
     shutil.copy(V1 / "baseline.json", ".")
     words = "check --solver newton --solver select-exact --instances 6 --workers 1 --json"
