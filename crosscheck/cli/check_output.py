@@ -95,8 +95,8 @@ def _notes(result: Result) -> Iterator[str]:
             yield f"{row['solver']} skipped {row['skipped']} instance(s) beyond its limits."
     unproven = (rows["symptom"] == Symptom.UNPROVEN) & (rows["outcome"] == SHORT)
     for solver, count in rows[unproven].groupby("solver").size().items():
-        yield f"{solver}: the best set of {count} instance(s) could not be proven."
-        yield "  They count as short, and any loss is against the best set that was found."
+        yield f"{solver}: the optimum of {count} instance(s) could not be proven."
+        yield "  They count as short, and any loss is against the best answer that was found."
     for solver, counts in result.status_counts.items():
         if counts["baseline"] != counts["now"]:
             then, now = (", ".join(f"{n} {s}" for s, n in each.items()) for each in counts.values())

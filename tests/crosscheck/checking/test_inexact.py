@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 import scipy.io
 
@@ -212,3 +213,16 @@ class TestChannelFile:
     def test_its_options_need_it(self, command):
         assert "--axes is for a channel file" in command("check --axes rx,tx").error
         assert "outside the raus" in command(f"check {self.OPTIONS} --raus 1").error
+
+
+def test_an_unproven_optimum_on_a_fixed_set_is_not_put_down_to_the_set(command):
+    words = "check --solver newton --instances 1 --workers 1 --out rows"
+    assert command(words).code == 0
+    shard = Path("rows/shard-000000.parquet")
+    table = pq.read_table(shard)
+    for name, value in (("outcome", "short"), ("symptom", "unproven")):
+        table = table.set_column(table.column_names.index(name), name, [[value]])
+    pq.write_table(table, shard)
+    said = command(words).out
+    assert "the optimum of 1 instance(s) could not be proven" in said
+    assert "best set" not in said
