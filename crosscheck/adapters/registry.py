@@ -59,8 +59,13 @@ def warm_up(names: Iterable[str] = ()) -> None:
         fastsolvers.select(drop)
 
 
+def is_known(name: str) -> bool:
+    """Whether it is a built-in, or has the form of a user's solver."""
+    return name in BUILT_IN or ":" in name or octave.is_spec(name)
+
+
 def require_known(name: str) -> None:
-    if name not in BUILT_IN and ":" not in name and not octave.is_spec(name):
+    if not is_known(name):
         raise InputError(
             f"--solver is {name!r}: give module:function, file.py:function, file.m, "
             f"or one of {', '.join(BUILT_IN)}"

@@ -1,9 +1,6 @@
 """The memory for reading a few cases of a large file."""
 
-import json
 import math
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,8 +8,6 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-import dasmodel
-import fastsolvers
 from crosscheck.benchmark import subprocesses
 from crosscheck.benchmark.rows import Row, measured
 
@@ -32,7 +27,7 @@ def few_cases(seed: int, scale: float) -> Iterator[Row]:
             array = file.create_dataset("H", (length, *_CASE), complex, chunks=(1, *_CASE))
             array[first : first + _CASES] = H
         axes = f"case={first}:{first + _CASES},subcarrier,rx,tx"
-        found = _in_fresh_process(path, axes)
+        found = subprocesses.read_and_solve(path, axes)
     gigabytes = 16 * length * math.prod(_CASE) / 1e9
     measure = f"Peak memory to read and solve ten cases of {gigabytes:.3g} GB of HDF5"
     detail = f"the whole process, with Python and its libraries; {found['cases']:.0f} optimal"
@@ -41,19 +36,3 @@ def few_cases(seed: int, scale: float) -> Iterator[Row]:
 
 
 PARTS = (few_cases,)
-
-
-def _in_fresh_process(path: Path, axes: str) -> dict[str, float]:
-    fastsolvers.solve_batch(dasmodel.Cell().drops(1))  # so that it finds the kernels compiled
-    command = [sys.executable, "-P", "-m", __name__, str(path), axes]
-    return json.loads(subprocess.run(command, capture_output=True, check=True).stdout)
-
-
-def _solve(path: str, axes: str) -> dict[str, float]:
-    solved = fastsolvers.solve_batch(dasmodel.read(path, 1.0, axes=axes, wideband=True))
-    optimal = int(np.sum(solved.status == dasmodel.Status.OPTIMAL))
-    return {"cases": optimal, "peak_mb": subprocesses._peak_bytes() / 1e6}
-
-
-if __name__ == "__main__":
-    print(json.dumps(_solve(*sys.argv[1:])))

@@ -13,7 +13,7 @@ import numpy as np
 
 import fastsolvers
 from crosscheck.benchmark import timing
-from dasmodel import Cell
+from dasmodel import Cell, Status, read
 from dasmodel.validation import frozen
 
 _DISTINCT_DROPS = 2000
@@ -34,6 +34,12 @@ def compile_seconds() -> dict[str, float]:
 def large_batch(cases: int, seed: int) -> dict[str, float]:
     """Seconds for `cases` problems, and the memory beyond their arrays."""
     return _in_fresh_process("batch", cases, seed)
+
+
+def read_and_solve(path: Path, axes: str) -> dict[str, float]:
+    """How many of a wideband file's cases are optimal, and the peak memory."""
+    fastsolvers.solve_batch(Cell().drops(1))  # so that it finds the kernels compiled
+    return _in_fresh_process("file", path, axes)
 
 
 def _compile() -> dict[str, float]:
@@ -57,6 +63,11 @@ def _batch(cases: int, seed: int) -> dict[str, float]:
     return {"seconds": seconds, "extra_mb": extra / 1e6}
 
 
+def _file(path: str, axes: str) -> dict[str, float]:
+    solved = fastsolvers.solve_batch(read(path, 1.0, axes=axes, wideband=True))
+    return {"cases": int(np.sum(solved.status == Status.OPTIMAL)), "peak_mb": _peak_bytes() / 1e6}
+
+
 def _peak_bytes() -> int:
     """The whole process's, with the interpreter and the libraries."""
     if (status := Path("/proc/self/status")).exists():
@@ -72,4 +83,10 @@ def _peak_bytes() -> int:
 
 
 if __name__ == "__main__":
-    print(json.dumps(_compile() if sys.argv[1] == "compile" else _batch(*map(int, sys.argv[2:]))))
+    match sys.argv[1:]:
+        case ["compile"]:
+            print(json.dumps(_compile()))
+        case ["batch", cases, seed]:
+            print(json.dumps(_batch(int(cases), int(seed))))
+        case ["file", path, axes]:
+            print(json.dumps(_file(path, axes)))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from crosscheck.adapters import loading, octave, registry, reply
+from crosscheck.adapters import loading, registry, reply
 from crosscheck.adapters.reply import Reply
 from dasmodel import InputError, Problem, validation
 from dasmodel.naming import option
@@ -144,7 +144,7 @@ def _solver(given: Any) -> Any:
 
 
 def _is_solver(name: str) -> bool:
-    return name in BUILT_IN or ":" in name or octave.is_spec(name)
+    return name in BASELINES or registry.is_known(name)
 
 
 def split(texts: Iterable[str]) -> Iterator[tuple[str | None, str]]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from crosscheck import intervals
 from crosscheck.checking.trial import FAULTS
-from crosscheck.comparing.scoring import MEASURES
+from crosscheck.comparing.measuring import MEASURES
 from crosscheck.judging.faults import Symptom
 from dasmodel import Status
 

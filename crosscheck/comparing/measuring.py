@@ -11,7 +11,8 @@ from crosscheck.judging.faults import Fault, Symptom
 from crosscheck.judging.fixed_set import Judge
 from dasmodel import Problem
 
-_NOTHING = dict.fromkeys(("efficiency", "rate", "transmit_power", "active_raus"), math.nan)
+MEASURES = ("efficiency", "rate", "transmit_power", "active_raus")
+_NOTHING = dict.fromkeys(MEASURES, math.nan)
 
 
 def measure(call: Callable[[], Reply], judge: Judge, rules: Rules, feasible: bool) -> Row:
@@ -38,7 +39,7 @@ def measure(call: Callable[[], Reply], judge: Judge, rules: Rules, feasible: boo
         if broken and not feasible:
             broken = [Fault(Symptom.MISSED_INFEASIBLE, f"{broken[0].text}; it is infeasible")]
         faults = [*broken, *faults]
-        figures = {name: getattr(claim.figures, name) for name in list(_NOTHING)[:-1]}
+        figures = {name: getattr(claim.figures, name) for name in MEASURES[:-1]}
         row |= figures | {"active_raus": len(claim.active), "feasible": not broken}
     return row | (trial.ending(WRONG, *faults[0]) if faults else trial.ending(CORRECT))
 

@@ -21,14 +21,13 @@ from crosscheck.checking.trial import CORRECT, FAILED, SHORT, WRONG, Row, Rules
 from crosscheck.comparing import entries, measuring
 from crosscheck.comparing.cases import Part
 from crosscheck.comparing.entries import CENTRALISED, MAX_RATE, StoredAnswers
+from crosscheck.comparing.measuring import MEASURES
 from crosscheck.judging.faults import Symptom
 from crosscheck.judging.fixed_set import Judge
 from dasmodel import Problem, ProblemBatch, SolutionBatch, Status, bound
 from dasmodel.metrics import OBJECTIVE_FIELD
 from dasmodel.tolerances import ROUNDING, VERDICT
 from fastsolvers import centralised
-
-MEASURES = ("efficiency", "rate", "transmit_power", "active_raus")
 
 Columns = dict[str, Any]
 

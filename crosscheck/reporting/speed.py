@@ -14,6 +14,13 @@ def _rows(run: Run) -> pd.DataFrame:
     return rows.assign(**{name: "" for name in ("unit", "goal") if name not in rows})
 
 
+def _guarded(run: Run) -> pd.DataFrame:
+    """The rows that have a guard, with its `limit` and whether it `holds` as text."""
+    rows = _rows(run).dropna(subset="target")
+    limits = [f"{t.relation} {show(t.target)}" for t in rows.itertuples()]
+    return rows.assign(limit=limits, holds=["yes" if met else "NO" for met in rows["met"]])
+
+
 def _with_unit(value: float, unit: str) -> str:
     return f"{show(float(value))} {unit}".strip()
 
@@ -51,14 +58,7 @@ def guards(run: Run, slug: str) -> Table:
         "holds is no achievement."
     )
     rows = [
-        (
-            t.measure,
-            show(t.value),
-            t.unit,
-            f"{t.relation} {show(t.target)}",
-            "yes" if t.met else "NO",
-        )
-        for t in _rows(run).dropna(subset="target").itertuples()
+        (t.measure, show(t.value), t.unit, t.limit, t.holds) for t in _guarded(run).itertuples()
     ]
     return Table(f"{slug}-guards", caption, ("Measure", "Measured", "Unit", "Guard", "Holds"), rows)
 
@@ -66,9 +66,9 @@ def guards(run: Run, slug: str) -> Table:
 def targets(run: Run) -> list[dict[str, object]]:
     """The guards under the keys that `bench --json` has always had for them."""
     return [
-        {"Measure": t.measure, "Measured": t.value, "Target": f"{t.relation} {show(t.target)}"}
-        | {"Met": "yes" if t.met else "NO", "Detail": t.detail}
-        for t in _rows(run).dropna(subset="target").itertuples()
+        {"Measure": t.measure, "Measured": t.value, "Target": t.limit}
+        | {"Met": t.holds, "Detail": t.detail}
+        for t in _guarded(run).itertuples()
     ]
 
 
@@ -87,7 +87,7 @@ def section(run: Run, slug: str, method: str) -> Section:
         )
     elif aims.rows:
         findings.append(f"All {len(aims.rows)} goals are reached.")
-    broken = rows.dropna(subset="target").query("met == False")
+    broken = _guarded(run).query("met == False")
     findings += [f"A guard against regression is broken: {name}." for name in broken["measure"]]
     scale = run.settings["targets"]["scale"]
     method += f" Samples are {scale:g} of their full size." * (scale != 1)

@@ -1,13 +1,12 @@
 """One run at a time in a folder, by the system's lock or else by a lease."""
 
-import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import filelock
 
-from crosscheck.text import printable
+from crosscheck.text import note
 from dasmodel import InputError
 
 _LOCK, _LEASE = ".lock", ".lease"
@@ -71,8 +70,7 @@ def _take_lease(folder: Path, stack: ExitStack) -> None:
         stack.enter_context(lease.acquire(timeout=renewal / 5))
     except filelock.Timeout:
         patience = _LEASE_SECONDS + renewal
-        line = f"waiting up to {patience:.0f} s to see if the run that holds {folder} is alive"
-        print(printable(line), file=sys.stderr)
+        note(f"waiting up to {patience:.0f} s to see if the run that holds {folder} is alive")
         stack.enter_context(lease.acquire(timeout=patience, poll_interval=renewal / 5))
     _leases[folder] = lease
     stack.callback(_leases.pop, folder)

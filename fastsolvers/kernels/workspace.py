@@ -60,10 +60,7 @@ STREAM = np.dtype(
 UNKNOWN = np.dtype(
     [
         ("rau", "i8"),
-        (
-            "inverse",
-            "f8",
-        ),  # of its diagonal entry in Newton's system; 0 once pinned to the base price
+        ("inverse", "f8"),  # of its diagonal entry in Newton's system; 0 once pinned to the base
         ("target", "f8"),  # its step if nothing else moved
         ("walked", "f8"),  # its step so far, on the way to Newton's point
         ("reach", "f8"),  # the share of the remaining way at which it meets the base price
